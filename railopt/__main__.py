@@ -1,0 +1,6 @@
+"""``python -m railopt``."""
+
+from railopt.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,27 @@
+"""Array types, and the decorators for compiled loops."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a hot loop with Numba, cached on disk."""
+    from numba import njit
+
+    return cast(_Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def law(function: _Function) -> _Function:
+    """Keep a formula plain Python, for arrays and Pyomo, and let kernels call it too."""
+    from numba.extending import register_jitable
+
+    return cast(_Function, register_jitable(function))

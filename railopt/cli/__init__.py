@@ -1,0 +1,1 @@
+"""Argument parsing. Heavy libraries are imported inside the commands that need them."""

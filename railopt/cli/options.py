@@ -1,0 +1,66 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+TrackArgument = Annotated[str, Argument(metavar="TRACK", help="A file or a bundled name.")]
+TrainArgument = Annotated[str, Argument(metavar="TRAIN", help="A file or a bundled name.")]
+
+FromStop = Annotated[int | None, Option("--from-stop", metavar="I", help="First stop, from 0.")]
+ToStop = Annotated[int | None, Option("--to-stop", metavar="J", help="Last stop.")]
+Dwell = Annotated[
+    float | None, Option("--dwell", metavar="S", help="Time at each stop (default 30).")
+]
+EntrySpeed = Annotated[
+    float | None, Option("--entry-speed", metavar="KMH", help="Speed at the first stop.")
+]
+ExitSpeed = Annotated[
+    float | None, Option("--exit-speed", metavar="KMH", help="Speed at the last stop.")
+]
+TrainLength = Annotated[
+    float | None, Option("--train-length", metavar="M", help="Replaces the train's length.")
+]
+Reverse = Annotated[
+    bool, Option("--reverse", help="Run the other way; stops and positions count from the far end.")
+]
+AverageGradient = Annotated[
+    bool, Option("--average-gradient", help="Average the gradient over the train's length.")
+]
+
+Time = Annotated[float | None, Option("--time", metavar="S", help="Running time, without dwells.")]
+Supplement = Annotated[
+    float | None, Option("--supplement", metavar="PCT", help="Time over the minimum running time.")
+]
+JourneyFile = Annotated[
+    str | None, Option("--journey", metavar="FILE", help="Time and speed windows to meet.")
+]
+
+NlpSolver = Annotated[
+    str | None,
+    Option(
+        "--nlp-solver", metavar="NAME", help="casadi (default), cyipopt, ipopt or a Pyomo name."
+    ),
+]
+TimeLimit = Annotated[
+    float | None, Option("--time-limit", metavar="S", help="Stop solving after this long.")
+]
+Seed = Annotated[int | None, Option("--seed", metavar="N", min=0, help="Seed of the search.")]
+WriteModel = Annotated[
+    Path | None, Option("--write-model", metavar="FILE", help="Export the model: .nl, .lp or .mps.")
+]
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Out = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Write tables, summary, figures and report.")
+]
+
+
+def given(parameters: dict[str, Any]) -> dict[str, Any]:
+    """A command's ``locals()`` as keywords for its study: what the user set, less the output."""
+    return {
+        name: value
+        for name, value in parameters.items()
+        if name not in ("as_json", "out") and value is not None and value is not False
+    }

@@ -1,0 +1,1 @@
+"""Validated inputs, their readers and the bundled cases."""

@@ -1,0 +1,1 @@
+"""Forces, runs, powertrains and load flow: arrays in, arrays out, in SI."""

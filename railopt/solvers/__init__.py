@@ -1,0 +1,1 @@
+"""General solvers that know nothing of railways."""

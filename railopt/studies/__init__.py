@@ -1,0 +1,1 @@
+"""One module per question: start, build, solve, replay, result."""

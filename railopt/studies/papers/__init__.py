@@ -1,0 +1,1 @@
+"""The tables and claims of each paper, recomputed."""

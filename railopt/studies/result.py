@@ -1,0 +1,131 @@
+"""What every study returns, and the decorator that records how it was called."""
+
+import functools
+import inspect
+import os
+import time
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from railopt.data.base import Case
+from railopt.notices import collecting_notices
+
+
+class Row(NamedTuple):
+    """One line of a result's short table, already formatted."""
+
+    label: str
+    value: str
+    baseline: str = ""
+
+
+class Part(BaseModel):
+    """A frozen group of figures inside a result."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True
+    )
+
+
+class Result(Part):
+    """Base of all results. Frame fields are saved as ``<field>.csv``, the rest in the summary."""
+
+    study: ClassVar[str]
+    """Name of the module in ``railopt.studies`` and in ``railopt.report.figures``."""
+    columns: ClassVar[tuple[str, str]] = ("Result", "Baseline")
+    """Headings of a row's value and baseline."""
+
+    elapsed_s: float = 0.0
+    seed: int | None = None
+    inputs: dict[str, Any] = {}
+    assumptions: tuple[str, ...] = ()
+
+    def headline(self) -> str:
+        """The answer in one sentence."""
+        raise NotImplementedError
+
+    def rows(self) -> list[Row]:
+        """The main figures, with the baseline's beside them."""
+        raise NotImplementedError
+
+    def checks(self) -> list[Row]:
+        """What the replay found, and the bound or gap."""
+        return []
+
+    def shown_tables(self) -> dict[str, pd.DataFrame]:
+        """Short tables to print under the main figures, by title."""
+        return {}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every frame, by field name."""
+        return {name: value for name, value in self if isinstance(value, pd.DataFrame)}
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the frames, as plain JSON data."""
+        return {"study": self.study, **self.model_dump(mode="json", exclude=set(self.tables()))}
+
+    def overview(self) -> pd.DataFrame:
+        """The main figures and the checks as one table of text."""
+        rows = [*self.rows(), *self.checks()]
+        table = pd.DataFrame(rows, columns=["", *self.columns]).set_index("")
+        return table if any(row.baseline for row in rows) else table.iloc[:, :1]
+
+    def __repr__(self) -> str:
+        return f"{self.headline()}\n{self.overview().to_string(index_names=False)}"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<p>{escape(self.headline())}</p>{self.overview().to_html(index_names=False)}"
+
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result", bound=Result)
+
+
+def recorded(study: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Put a study's arguments and notices in its result, and its wall time if it set none."""
+    signature = inspect.signature(study)
+
+    @functools.wraps(study)
+    def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        started = time.perf_counter()
+        with collecting_notices() as notices:
+            result = study(*args, **kwargs)
+        given = {**dict(zip(signature.parameters, args, strict=False)), **kwargs}
+        read_earlier = [
+            n for case in given.values() if isinstance(case, Case) for n in case.notices
+        ]
+        remarks = [*result.assumptions, *read_earlier, *notices]
+        return result.model_copy(
+            update={
+                "inputs": {name: plain(value) for name, value in given.items()},
+                "assumptions": tuple(dict.fromkeys(remarks)),
+                "elapsed_s": result.elapsed_s or time.perf_counter() - started,
+            }
+        )
+
+    return run
+
+
+def plain(value: object) -> Any:
+    """An argument as JSON data; a case stands for the file it came from."""
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Case):
+        return value.label
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    return f"<{type(value).__name__}>"
