@@ -1,0 +1,85 @@
+"""Least-energy driving: the motion block, a timetable and the energy objective."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from railopt.arrays import Floats
+from railopt.data.journey import TimingPoint
+from railopt.models.motion import motion_block
+from railopt.physics.laws import source_energy
+from railopt.physics.trajectory import Trajectory
+from railopt.units import KILO, KMH, KWH
+
+_MOST_LATENESS = 0.25
+# A second late costs as much as this many seconds at full power: more than it can ever save,
+# except within milliseconds of the minimum time.
+_LATENESS_COST = 300.0
+
+
+def driving_model(fastest: Trajectory, grid: Floats) -> Any:
+    """Minimise ``energy_kwh`` over ``motion``; a timetable is still to be added.
+
+    ``lateness_ms`` is a penalised slack of a fraction of a second. It keeps the model feasible at
+    the very minimum time, which the grid reproduces only to hundredths of a second.
+    """
+    vehicle = fastest.route.vehicle
+    model = pyo.ConcreteModel("drive")
+    model.motion = motion = motion_block(fastest, grid)
+    lengths = np.diff(grid).tolist()
+
+    def work(force_kn: Any) -> Any:
+        return pyo.quicksum(KILO * length * force_kn[i] for i, length in enumerate(lengths))
+
+    arrival = motion.time_s[len(lengths)]
+    energy = source_energy(vehicle, work(motion.traction_kn), work(motion.regen_kn), arrival)
+    model.energy_kwh = pyo.Expression(expr=energy / KWH)
+
+    speed = fastest.speed_at(grid)
+    grid_error = np.sum(2 * np.diff(grid) / (speed[:-1] + speed[1:])) - fastest.running_time
+    most_ms = KILO * (_MOST_LATENESS + max(float(grid_error), 0.0))
+    model.lateness_ms = pyo.Var(bounds=(0, most_ms), initialize=0.0)
+    full_power = min(vehicle.traction_power, vehicle.traction_force * float(speed.max()))
+    penalty = _LATENESS_COST * full_power / KWH / KILO * model.lateness_ms
+    model.objective = pyo.Objective(expr=model.energy_kwh + penalty)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+def add_running_time(model: Any, running_time: float) -> None:
+    """``on_time``: all legs together take ``running_time_s``, a mutable parameter."""
+    motion = model.motion
+    model.running_time_s = pyo.Param(initialize=running_time, mutable=True)
+    in_motion = motion.time_s[motion.points.last()] - sum(motion.dwell_s.values())
+    model.on_time = pyo.Constraint(expr=in_motion - model.lateness_ms / KILO == model.running_time_s)
+
+
+def add_windows(model: Any, points: Sequence[TimingPoint], least_dwell: float) -> None:
+    """``earliest``, ``latest`` and ``slowest``, by timing point. Dwells become variables."""
+    motion = model.motion
+    at = np.searchsorted(motion.position_m, [point.position_m for point in points]).tolist()
+    motion.dwell_s.unfix()
+    motion.dwell_s.setlb(least_dwell)
+    departure = points[0].earliest_s or 0.0
+    model.departure_s = pyo.Var(bounds=(departure, points[0].latest_s), initialize=departure)
+
+    def passing(k: int) -> Any:
+        leaves = at[k] == at[k - 1]
+        return model.departure_s + motion.time_s[at[k]] + (motion.dwell_s[at[k]] if leaves else 0)
+
+    def given(bound: str) -> list[int]:
+        return [k for k in range(1, len(points)) if getattr(points[k], bound)]
+
+    model.earliest = pyo.Constraint(
+        given("earliest_s"), rule=lambda _, k: passing(k) >= points[k].earliest_s
+    )
+    model.latest = pyo.Constraint(
+        given("latest_s"),
+        rule=lambda m, k: passing(k) - m.lateness_ms / KILO <= points[k].latest_s,
+    )
+    model.slowest = pyo.Constraint(
+        given("min_speed_kmh"),
+        rule=lambda _, k: motion.speed_ms[at[k]] / KMH >= points[k].min_speed_kmh,
+    )

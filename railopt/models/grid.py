@@ -1,0 +1,102 @@
+"""Where the driving model puts its points.
+
+Accuracy comes from their places, not their count: on every stop and change of limit, on every
+change of line force that the speed would show, and densely where the speed changes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from railopt.arrays import Floats
+from railopt.errors import InputError
+from railopt.physics.trajectory import Trajectory
+from railopt.units import KMH
+
+MOST_INTERVALS = 500_000
+
+_CLOSEST = 0.02
+_LONGEST_TIME = 8.0
+_FEWEST_PER_LEG = 36
+_SPEED_STEP, _SPEED_STEP_SHARE = 0.5, 0.025
+# A change of gradient or curve gets no point if ignoring it moves the speed by less than this.
+_UNSEEN_SPEED = 0.02 * KMH
+
+
+def choose_grid(
+    fastest: Trajectory, typical_speed: float, points: Sequence[float] = (), fineness: float = 1.0
+) -> Floats:
+    """Positions for a model of the route that ``fastest`` runs flat out, including ``points``."""
+    route = fastest.route
+    sections = route.sections
+    required = np.union1d(sections.edges[np.isfinite(sections.edge_limit)], np.array(points))
+    limit_changes = sections.edges[1:-1][np.diff(sections.limit) != 0]
+    grid = _with(required, limit_changes, _CLOSEST)
+    grid = _with_line_changes(grid, fastest, typical_speed)
+    grid = _with(grid, _switching_points(fastest), 10 * _CLOSEST)
+
+    moving = np.diff(fastest.position) > 0
+    position = np.append(fastest.position[0], fastest.position[1:][moving])
+    wanted = np.append(0.0, np.cumsum(_intervals_wanted(fastest)[moving])) * fineness
+    at_grid = np.interp(grid, position, wanted)
+    counts = np.maximum(np.ceil(np.diff(at_grid) - 0.2), 1)
+    if counts.sum() > MOST_INTERVALS:
+        raise InputError(
+            f"this run needs {counts.sum():,.0f} intervals, above the limit of "
+            f"{MOST_INTERVALS:,}; solve it in parts with from_stop and to_stop"
+        )
+    shares = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), at_grid)
+    return _with(grid, np.interp(shares, wanted, position), _CLOSEST / 4)
+
+
+def subdivide(grid: Floats, speed: Floats, parts: Floats) -> Floats:
+    """Cut each interval into ``parts`` of equal time, at the given speeds."""
+    cuts = [np.empty(0)]
+    for i in np.flatnonzero(parts > 1):
+        elapsed = np.arange(1, parts[i]) / parts[i]
+        mean_speed = speed[i] + (speed[i + 1] - speed[i]) * elapsed / 2
+        covered = 2 * elapsed * mean_speed / (speed[i] + speed[i + 1])
+        cuts.append(grid[i] + covered * (grid[i + 1] - grid[i]))
+    return _with(grid, np.concatenate(cuts), _CLOSEST / 4)
+
+
+def _with(grid: Floats, extra: Floats, closest: float) -> Floats:
+    """Add those of ``extra`` that keep their distance from the grid and from each other."""
+    extra = np.unique(extra[(extra > grid[0]) & (extra < grid[-1])])
+    ahead = np.searchsorted(grid, extra)
+    extra = extra[np.minimum(grid[ahead] - extra, extra - grid[ahead - 1]) >= closest]
+    return np.union1d(grid, extra[np.diff(extra, prepend=-np.inf) >= closest])
+
+
+def _with_line_changes(grid: Floats, fastest: Trajectory, typical_speed: float) -> Floats:
+    """Douglas and Peucker's simplification, on the work that the line does on the train."""
+    route = fastest.route
+    edges, limit = route.sections.edges, route.sections.limit
+    work = route.integral(route.sections.line_force + route.sections.tunnel * limit**2, edges)
+    speed = np.maximum(np.minimum(fastest.speed_at(edges), typical_speed), 0.5)
+    while True:
+        straightened = np.interp(edges, grid, np.interp(grid, edges, work))
+        error = np.abs(work - straightened) / (route.vehicle.inertia * speed)
+        interval = np.searchsorted(grid, edges)
+        worst = np.zeros(len(grid) + 1)
+        np.maximum.at(worst, interval, error)
+        finer = _with(grid, edges[(error == worst[interval]) & (error > _UNSEEN_SPEED)], _CLOSEST)
+        if len(finer) == len(grid):
+            return grid
+        grid = finer
+
+
+def _switching_points(fastest: Trajectory) -> Floats:
+    """Where the flat-out run reaches a limit or starts to brake; a tight run does so there too."""
+    acceleration = np.diff(fastest.speed) / np.diff(fastest.time)
+    return fastest.position[1:-1][np.abs(np.diff(acceleration)) > 0.15]
+
+
+def _intervals_wanted(fastest: Trajectory) -> Floats:
+    """For each step of the flat-out run, how many intervals it is worth."""
+    stops = fastest.route.stops
+    leg_times = np.diff(fastest.arrival_at(stops))
+    leg = np.clip(np.searchsorted(stops, fastest.position[1:]) - 1, 0, len(leg_times) - 1)
+    by_time = np.diff(fastest.time) / np.minimum(_LONGEST_TIME, leg_times / _FEWEST_PER_LEG)[leg]
+    speed_step = _SPEED_STEP + _SPEED_STEP_SHARE * fastest.speed[1:]
+    return np.asarray(np.maximum(by_time, np.abs(np.diff(fastest.speed)) / speed_step))

@@ -1,0 +1,154 @@
+"""Driving a plan through the simulator, in short steps and under the train's true limits.
+
+Between two points of the plan the driver holds one force demand. It starts from the planned
+force, and is trimmed only as far as is needed to arrive at the planned speed. A plan that asks
+for more than the train or the line allows therefore shows as a speed error and a late arrival.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.arrays import Floats, Ints, kernel
+from railopt.errors import SolveError
+from railopt.physics.flat_out import Ceiling, braking_ceiling
+from railopt.physics.laws import Vehicle
+from railopt.physics.route import Route
+from railopt.physics.stepping import STEP_TIME, advance
+from railopt.physics.trajectory import Trajectory, trajectory_of
+from railopt.units import KMH
+
+# Planned forces below this acceleration (m/s²) are a solver's rounding: the train coasts.
+_COASTING = 2e-4
+# Shares of v²/2: the drift left alone when coasting and otherwise, and the margin kept under a
+# braking curve so that rounding never carries the train past a stop.
+_COASTING_DRIFT, _DRIFT, _MARGIN = 4e-4, 1e-5, 2e-5
+_STANDSTILL = (0.1 * KMH) ** 2 / 2
+
+
+class Plan(NamedTuple):
+    """Speeds at increasing positions that include every stop, and the mean force between them."""
+
+    position: Floats
+    speed: Floats
+    force: Floats
+    dwells: Floats | None = None
+    """Time at each intermediate stop; the route's dwell if not given."""
+
+
+class Replay(NamedTuple):
+    """The run as driven, and how far it strayed from the plan."""
+
+    trajectory: Trajectory
+    speed_error: Floats
+    """Driven less planned speed, at each point of the plan."""
+
+
+def replay(route: Route, plan: Plan) -> Replay:
+    """Drive a plan. Raise ``SolveError`` if the train stalls or runs through a stop."""
+    vehicle, sections = route.vehicle, route.sections
+    position = _own_steps(route, plan)
+    section = route.section_at((position[:-1] + position[1:]) / 2)
+    first_step = np.searchsorted(position, plan.position)
+
+    coasts = np.abs(plan.force) < _COASTING * vehicle.inertia
+    planned = plan.speed[1:] ** 2 / 2
+    allowed = _ceiling_at(braking_ceiling(route), plan.position[1:]) * (1 - _MARGIN)
+    drift = np.where(coasts, _COASTING_DRIFT, _DRIFT) * planned
+    highest = np.minimum(planned + drift, allowed)
+    kinetic, force = _follow(
+        vehicle,
+        _Steps(np.diff(position), sections.line_force[section], sections.tunnel[section]),
+        first_step,
+        np.where(coasts, 0.0, plan.force),
+        np.minimum(planned - drift, highest),
+        highest,
+        route.entry_speed**2 / 2,
+    )
+    stands = np.zeros(len(position), dtype=bool)
+    stands[first_step[plan.speed == 0]] = True
+    for fault, where in (("stalls", ~stands & (kinetic <= 0)), ("cannot stop", stands & (kinetic != 0))):
+        if where.any():
+            raise SolveError(f"in the replay the train {fault} at {position[where][0]:.0f} m")
+    speed = np.sqrt(2 * kinetic)
+    trajectory = trajectory_of(route, position, speed, force, plan.dwells)
+    return Replay(trajectory, speed[first_step] - plan.speed)
+
+
+def _ceiling_at(ceiling: Ceiling, position: Floats) -> Floats:
+    piece = np.clip(np.searchsorted(ceiling.edges, position) - 1, 0, len(ceiling.start) - 1)
+    share = (position - ceiling.edges[piece]) / np.diff(ceiling.edges)[piece]
+    return np.asarray(ceiling.start[piece] * (1 - share) + ceiling.end[piece] * share)
+
+
+def _own_steps(route: Route, plan: Plan) -> Floats:
+    """Cut the plan into steps of about ``STEP_TIME``, and at every change of the line."""
+    length, before, after = np.diff(plan.position), plan.speed[:-1], plan.speed[1:]
+    duration = 2 * length / (before + after)
+    counts = np.clip(np.ceil(duration / STEP_TIME), 2, 200).astype(np.int64)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    elapsed = (np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[owner]
+    mean_speed = before[owner] + (after - before)[owner] * elapsed / 2
+    cuts = np.append(plan.position[owner] + mean_speed * elapsed * duration[owner], plan.position[-1])
+    edges = route.sections.edges[1:-1]
+    ahead = np.searchsorted(cuts, edges)
+    return np.union1d(cuts, edges[np.minimum(cuts[ahead] - edges, edges - cuts[ahead - 1]) > 1e-4])
+
+
+class _Steps(NamedTuple):
+    length: Floats
+    line_force: Floats
+    tunnel: Floats
+
+
+@kernel
+def _follow(
+    vehicle: Vehicle,
+    steps: _Steps,
+    first_step: Ints,
+    planned_force: Floats,
+    lowest: Floats,
+    highest: Floats,
+    entry_kinetic: float,
+) -> tuple[Floats, Floats]:
+    kinetic, force = np.empty(len(steps.length) + 1), np.empty(len(steps.length))
+    kinetic[0] = entry_kinetic
+    for i in range(len(planned_force)):
+        first, last = first_step[i], first_step[i + 1]
+        demand = planned_force[i]
+        length = _hold(vehicle, steps, first, last, demand, kinetic, force)
+        aim = min(max(kinetic[last], lowest[i]), highest[i])
+        # The secant method; a demand beyond the train's limits stops having any effect.
+        slope = length / vehicle.inertia
+        for _ in range(25):
+            miss = kinetic[last] - aim
+            if abs(miss) <= 1e-9 * aim + 1e-11 or slope < 1e-4 * length / vehicle.inertia:
+                break
+            change = -miss / slope
+            demand += change
+            _hold(vehicle, steps, first, last, demand, kinetic, force)
+            slope = (kinetic[last] - aim - miss) / change
+        if highest[i] == 0 and abs(kinetic[last]) < _STANDSTILL:
+            force[last - 1] -= vehicle.inertia * kinetic[last] / steps.length[last - 1]
+            kinetic[last] = 0.0
+    return kinetic, force
+
+
+@kernel
+def _hold(
+    vehicle: Vehicle,
+    steps: _Steps,
+    first: int,
+    last: int,
+    demand: float,
+    kinetic: Floats,
+    force: Floats,
+) -> float:
+    """Drive some steps at one demand, filling ``kinetic`` and ``force``; return their length."""
+    length = 0.0
+    for j in range(first, last):
+        kinetic[j + 1], force[j] = advance(
+            vehicle, steps.line_force[j], steps.tunnel[j], kinetic[j], steps.length[j], demand
+        )
+        length += steps.length[j]
+    return length

@@ -1,0 +1,112 @@
+"""One way to solve a nonlinear model, whichever solver the user names."""
+
+import math
+import os
+import shutil
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from railopt.errors import InputError, SolveError
+from railopt.solvers.outcome import SolveReport
+from railopt.solvers.wheel_solver import (
+    TERMINATION,
+    WheelBonmin,
+    WheelCyipopt,
+    WheelIpopt,
+    register_solvers,
+)
+
+_WHEELS = {"casadi": WheelIpopt, "cyipopt": WheelCyipopt, "bonmin": WheelBonmin}
+_WHEELS |= {solver.name: solver for solver in _WHEELS.values()}
+
+register_solvers()
+
+
+class NlpSolver:
+    """Solves a model, and again quickly after its bounds change.
+
+    ``name`` is ``casadi`` (the bundled Ipopt), ``cyipopt``, ``bonmin``, ``ipopt`` (an executable)
+    or any other Pyomo solver. ``options`` are Ipopt's or Bonmin's; other solvers keep their own
+    defaults.
+    """
+
+    def __init__(
+        self,
+        name: str = "casadi",
+        time_limit_s: float | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if time_limit_s is not None and not 0 < time_limit_s < math.inf:
+            raise InputError(f"time_limit_s: must be a positive time, not {time_limit_s}")
+        self.name, self.time_limit_s, self.options = name, time_limit_s, dict(options or {})
+        self._solver = _WHEELS[name]() if name in _WHEELS else _outside_solver(name)
+
+    def solve(
+        self, model: Any, warm_start: bool = False, options: Mapping[str, Any] | None = None
+    ) -> SolveReport:
+        """Solve from the variables' values and load the answer; raise unless it is optimal.
+
+        ``warm_start`` reuses the multipliers of the solve before, and starts cold if that fails.
+        """
+        settings = {**self.options, **(options or {})}
+        if isinstance(self._solver, WheelIpopt):
+            report = self._solver.run(model, settings, self.time_limit_s, warm_start)
+            if warm_start and report.status not in ("optimal", "time limit"):
+                report = self._solver.run(model, self.options, self.time_limit_s)
+        else:
+            report = self._solve_outside(model)
+        report.raise_unless_optimal()
+        return report
+
+    def _solve_outside(self, model: Any) -> SolveReport:
+        started = time.perf_counter()
+        keywords: dict[str, Any] = {"load_solutions": False}
+        if self.name == "ipopt":
+            limit = {"max_cpu_time": self.time_limit_s} if self.time_limit_s else {}
+            keywords["options"] = {**self.options, **limit}
+        elif self.time_limit_s:
+            keywords["timelimit"] = self.time_limit_s
+        try:
+            results = self._solver.solve(model, **keywords)
+        except Exception as error:  # Each of Pyomo's interfaces fails in a way of its own.
+            raise SolveError(f"{self.name} could not solve the model: {error}") from error
+        condition = results.solver.termination_condition
+        status = next((s for s, known in TERMINATION.items() if known == condition), "failed")
+        objective = math.nan
+        if pyo.check_optimal_termination(results):
+            model.solutions.load_from(results)
+            status = "optimal"
+            objective = sum(
+                map(pyo.value, model.component_data_objects(pyo.Objective, active=True))
+            )
+        seconds = time.perf_counter() - started
+        return SolveReport(self.name, status, str(condition), objective, seconds)
+
+
+def _outside_solver(name: str) -> Any:
+    keywords = {"executable": _ipopt_executable()} if name == "ipopt" else {}
+    with LoggingIntercept(module="pyomo"):
+        solver = pyo.SolverFactory(name, **keywords)
+        if solver.available(exception_flag=False):
+            return solver
+    raise InputError(f"nlp_solver: Pyomo finds no solver '{name}'; the built-in one is 'casadi'")
+
+
+def _ipopt_executable() -> str:
+    """Look on PATH, then where ``idaes get-extensions`` puts it."""
+    homes = [os.environ.get("IDAES_DATA"), Path.home() / ".idaes"]
+    if "LOCALAPPDATA" in os.environ:
+        homes.append(Path(os.environ["LOCALAPPDATA"]) / "idaes")
+    folders = [None, *(Path(home) / "bin" for home in homes if home)]
+    for folder in folders:
+        if found := shutil.which("ipopt", path=folder):
+            return found
+    raise InputError(
+        "nlp_solver: no 'ipopt' executable is on PATH or in IDAES's folder; "
+        "the built-in Ipopt is 'casadi'"
+    )
