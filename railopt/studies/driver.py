@@ -1,0 +1,210 @@
+"""Solving a driving model until its plan holds up in the simulator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from railopt.arrays import Floats
+from railopt.data.journey import Journey
+from railopt.errors import SolveError
+from railopt.models.driving import add_running_time, add_windows, driving_model
+from railopt.models.grid import MOST_INTERVALS, choose_grid, subdivide
+from railopt.models.motion import plan_of, start_from, update_effort, values_of
+from railopt.physics.flat_out import flat_out
+from railopt.physics.replay import Plan, replay
+from railopt.physics.route import Route
+from railopt.physics.trajectory import Trajectory
+from railopt.solvers.nlp import NlpSolver
+from railopt.studies.runs import running_time_from
+from railopt.studies.timetable import feasible_times, window_miss, windows_table
+from railopt.units import KMH, KWH
+
+ARRIVAL_TOLERANCE = 0.5
+OVERSPEED_TOLERANCE = 0.1 * KMH
+_TRACKING_TOLERANCE = 0.5 * KMH
+_ARRIVAL_AIM = 0.05
+_EFFORT_SETTLED = 2e-3
+_MOST_CORRECTIONS = 6
+_MOST_REFINEMENTS = 3
+
+IPOPT_OPTIONS: dict[str, Any] = {"tol": 1e-6, "mu_init": 1e-2, "max_iter": 1000}
+
+
+@dataclass(frozen=True)
+class Driving:
+    """An optimal plan, and the run that the simulator made of it."""
+
+    plan: Plan
+    trajectory: Trajectory
+    model_energy: float
+    arrival_error: float
+    """Replayed less wanted time; for a journey, the worst miss of a window."""
+    speed_error: float
+    departure: float
+    prices: Floats | None
+    """For each leg, the net energy (J) that one more second would save."""
+    iterations: int
+
+    def fault(self) -> str | None:
+        """Why the plan cannot be accepted, if it cannot."""
+        if abs(self.arrival_error) > ARRIVAL_TOLERANCE:
+            return f"it is {self.arrival_error:+.2f} s off its time"
+        if self.trajectory.overspeed > OVERSPEED_TOLERANCE:
+            return f"it breaks a limit by {self.trajectory.overspeed / KMH:.2f} km/h"
+        if self.speed_error > _TRACKING_TOLERANCE:
+            return f"the train falls {self.speed_error / KMH:.2f} km/h short of the planned speed"
+        return None
+
+
+class Driver:
+    """Finds least-energy runs of one route. It keeps its model, so further times solve quickly."""
+
+    def __init__(
+        self,
+        route: Route,
+        nlp_solver: str = "casadi",
+        time_limit_s: float | None = None,
+        journey: Journey | None = None,
+    ) -> None:
+        self.route, self.journey = route, journey
+        self.fastest = flat_out(route)
+        self.model: Any = None
+        self.use_solver(nlp_solver, time_limit_s)
+
+    def use_solver(self, name: str, time_limit_s: float | None) -> None:
+        """Choose the solver for the solves to come."""
+        # Ipopt's tolerances are absolute, so a tram's energy must look like a train's.
+        scaling = {"obj_scaling_factor": 3e5 / self.route.vehicle.mass}
+        options = IPOPT_OPTIONS | scaling if "bonmin" not in name else {}
+        self.solver, self._is_warm = NlpSolver(name, time_limit_s, options), False
+
+    def build(
+        self, running_time_s: float | None, points: tuple[float, ...] = (), fineness: float = 1.0
+    ) -> Any:
+        """Make the model, with a starting guess. The time is ``None`` for a journey."""
+        marks, durations = self._pace(running_time_s)
+        typical_speed = float((np.diff(marks) / durations).min())
+        grid = choose_grid(self.fastest, typical_speed, (*points, *marks), fineness)
+        speed = self.fastest.speed_at(grid)
+        ends = np.searchsorted(grid, marks)
+        for first, last, duration in zip(ends[:-1], ends[1:], durations, strict=True):
+            part = slice(first, last + 1)
+            speed[part] = _capped_to_take(grid[part], speed[part], duration)
+        return self._build_on(grid, speed, running_time_s)
+
+    def plan(self, running_time_s: float | None) -> Driving:
+        """The least-energy run in this time, on a grid refined until the replay agrees."""
+        if running_time_s is not None:
+            running_time_s = running_time_from(self.fastest.running_time, running_time_s, None)
+        if self.model is None:
+            self.build(running_time_s)
+        elif running_time_s is not None:
+            self.model.running_time_s = running_time_s
+        driving = self._solve_and_correct()
+        for _ in range(_MOST_REFINEMENTS):
+            plan, parts = driving.plan, _parts_needed(driving)
+            if parts.max() == 1 or parts.sum() > MOST_INTERVALS:
+                break
+            grid = subdivide(plan.position, plan.speed, parts)
+            self._build_on(grid, np.sqrt(np.interp(grid, plan.position, plan.speed**2)), running_time_s)
+            driving = self._solve_and_correct()
+        return _accepted(driving)
+
+    def solve(self) -> Driving:
+        """Solve the model as it stands, with whatever was added to it."""
+        return _accepted(self._solve_and_correct())
+
+    def _pace(self, running_time_s: float | None) -> tuple[Floats, Floats]:
+        """Positions along the run, and a rough time in motion between each pair."""
+        if self.journey is None:
+            return self.route.stops[[0, -1]], np.array([running_time_s], dtype=float)
+        position = np.array([point.position_m for point in self.journey.timing_points])
+        durations = np.diff(feasible_times(self.fastest, self.journey))
+        return np.unique(position), durations[np.diff(position) > 0]
+
+    def _build_on(self, grid: Floats, speed: Floats, running_time_s: float | None) -> Any:
+        self.model, self._is_warm = driving_model(self.fastest, grid), False
+        if self.journey is not None:
+            add_windows(self.model, self.journey.timing_points, self.route.dwell)
+        elif running_time_s is not None:
+            add_running_time(self.model, running_time_s)
+        start_from(self.model.motion, speed)
+        return self.model
+
+    def _solve_and_correct(self) -> Driving:
+        """Solve, then trim the effort table's offsets and the time until the replay agrees."""
+        model = self.model
+        is_timed = self.journey is None and model.on_time.active
+        wanted = model.running_time_s.value if is_timed else None
+        iterations = 0
+        try:
+            for _ in range(_MOST_CORRECTIONS):
+                iterations += self.solver.solve(model, self._is_warm).iterations or 0
+                self._is_warm = True
+                driving = self._replay(wanted, iterations)
+                effort_is_settled = update_effort(model.motion) < _EFFORT_SETTLED
+                has_slack = is_timed and model.lateness_ms.value < 1
+                if effort_is_settled and has_slack and abs(driving.arrival_error) > _ARRIVAL_AIM:
+                    corrected = model.running_time_s.value - driving.arrival_error
+                    model.running_time_s = max(corrected, self.fastest.running_time)
+                elif effort_is_settled:
+                    break
+        finally:
+            if is_timed:
+                model.running_time_s = wanted
+        return driving
+
+    def _replay(self, wanted_time: float | None, iterations: int) -> Driving:
+        model, plan = self.model, plan_of(self.model.motion)
+        trajectory, speed_error = replay(self.route, plan)
+        departure = 0.0
+        if self.journey is not None:
+            departure = model.departure_s.value
+            late = window_miss(windows_table(trajectory, self.journey, departure))
+        elif wanted_time is not None:
+            late = trajectory.running_time - wanted_time
+        else:
+            late = float(trajectory.time[-1] - values_of(model.motion.time_s)[-1])
+        return Driving(
+            plan=plan,
+            trajectory=trajectory,
+            model_energy=pyo.value(model.energy_kwh) * KWH,
+            arrival_error=late,
+            speed_error=float(np.abs(speed_error).max()),
+            departure=departure,
+            prices=self._prices(),
+            iterations=iterations,
+        )
+
+    def _prices(self) -> Floats | None:
+        """A delay on a leg's last interval costs what a second less for that leg would."""
+        motion = self.model.motion
+        last_intervals = [point - 1 for point in (*motion.stops, motion.points.last())]
+        duals = [self.model.dual.get(motion.clock[i]) for i in last_intervals]
+        if None in duals or not self.model.objective.active:
+            return None
+        return np.array(duals, dtype=float) * KWH - self.route.vehicle.auxiliary_power
+
+
+def _accepted(driving: Driving) -> Driving:
+    if fault := driving.fault():
+        raise SolveError(f"the plan did not pass the replay: {fault}")
+    return driving
+
+
+def _capped_to_take(position: Floats, speed: Floats, duration: float) -> Floats:
+    """Cap the speeds at the one cruising speed that takes ``duration``, by bisection."""
+    slow, fast = 0.0, float(speed.max())
+    for _ in range(20):
+        capped = np.minimum(speed, (slow + fast) / 2)
+        if np.sum(2 * np.diff(position) / (capped[:-1] + capped[1:])) > duration:
+            slow = (slow + fast) / 2
+        else:
+            fast = (slow + fast) / 2
+    return np.minimum(speed, fast)
+
+
+def _parts_needed(driving: Driving) -> Floats:
+    return np.ones(len(driving.plan.force))

@@ -1,0 +1,90 @@
+"""The flat-out run: the least time, and the energy it takes."""
+
+from typing import Any, ClassVar, Unpack
+
+import pandas as pd
+
+from railopt.data.load import Source, load_track, load_train
+from railopt.data.run import Run, RunOptions
+from railopt.data.track import Track
+from railopt.data.train import Train
+from railopt.physics.flat_out import flat_out
+from railopt.physics.route import build_route
+from railopt.physics.trajectory import Trajectory
+from railopt.studies.result import Result, Row, recorded
+from railopt.studies.runs import Balance, balance_of, legs_table, passings_table, trajectory_table
+from railopt.units import KMH, KWH
+
+
+class RunResult(Result):
+    """One simulated run."""
+
+    study: ClassVar[str] = "simulate"
+    columns: ClassVar[tuple[str, str]] = ("Flat out", "")
+
+    track: str
+    train: str
+    distance_m: float
+    running_time_s: float
+    """Without dwells."""
+    total_time_s: float
+    energy_kwh: float
+    """Net, from the supply."""
+    traction_work_kwh: float
+    regen_work_kwh: float
+    top_speed_kmh: float
+    balance_kwh: Balance
+    trajectory: pd.DataFrame
+    legs: pd.DataFrame
+    passings: pd.DataFrame
+
+    def headline(self) -> str:
+        return (
+            f"Flat out, {self.train} covers {self.distance_m / 1000:.2f} km of {self.track} in "
+            f"{self.running_time_s:.1f} s and takes {self.energy_kwh:.2f} kWh."
+        )
+
+    def rows(self) -> list[Row]:
+        return [
+            Row("Running time", f"{self.running_time_s:.2f} s"),
+            Row("Time with dwells", f"{self.total_time_s:.2f} s"),
+            Row("Top speed", f"{self.top_speed_kmh:.1f} km/h"),
+            Row("Net energy", f"{self.energy_kwh:.3f} kWh"),
+            Row("Traction at the wheel", f"{self.traction_work_kwh:.3f} kWh"),
+            Row("Regeneration at the wheel", f"{self.regen_work_kwh:.3f} kWh"),
+            Row("Friction braking", f"{self.balance_kwh.friction_braking:z.3f} kWh"),
+        ]
+
+    def checks(self) -> list[Row]:
+        return [Row("Energy balance residual", f"{abs(self.balance_kwh.residual):.0e} kWh")]
+
+    def shown_tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"Legs": self.legs} if len(self.legs) > 1 else {}
+        return tables | ({"Passing times": self.passings} if len(self.passings) else {})
+
+
+def run_fields(trajectory: Trajectory, track: Track, train: Train, run: Run) -> dict[str, Any]:
+    """The fields of a ``RunResult``."""
+    return {
+        "track": track.name or track.label,
+        "train": train.name or train.label,
+        "distance_m": trajectory.position[-1] - trajectory.position[0],
+        "running_time_s": trajectory.running_time,
+        "total_time_s": trajectory.time[-1],
+        "energy_kwh": trajectory.energy / KWH,
+        "traction_work_kwh": trajectory.traction_work.sum() / KWH,
+        "regen_work_kwh": trajectory.regen_work.sum() / KWH,
+        "top_speed_kmh": trajectory.speed.max() / KMH,
+        "balance_kwh": balance_of(trajectory),
+        "trajectory": trajectory_table(trajectory),
+        "legs": legs_table(trajectory),
+        "passings": passings_table(trajectory, track, run.reverse),
+    }
+
+
+@recorded
+def simulate(track: Source | Track, train: Source | Train, **run: Unpack[RunOptions]) -> RunResult:
+    """Run flat out, stopping at each stop."""
+    track, train, options = load_track(track), load_train(train), Run(**run)
+    fastest = flat_out(build_route(track, train, options))
+    return RunResult(**run_fields(fastest, track, train, options))
