@@ -1,0 +1,21 @@
+"""Population searches behind one interface. They need no derivatives."""
+
+from railopt.solvers.search.baselines import GA, NSGA2, PSO
+from railopt.solvers.search.bees import NSBA
+from railopt.solvers.search.mayfly import Mayfly
+from railopt.solvers.search.result import SearchResult
+from railopt.solvers.search.run import minimize
+from railopt.solvers.search.seeker import Seeker
+from railopt.solvers.search.state import Search
+
+__all__ = [
+    "GA",
+    "NSBA",
+    "NSGA2",
+    "PSO",
+    "Mayfly",
+    "Search",
+    "SearchResult",
+    "Seeker",
+    "minimize",
+]
