@@ -62,6 +62,10 @@ class Case(Input):
         """What messages call it."""
         return self.source or self.name or self.kind
 
+    def doubts(self) -> list[str]:
+        """Remarks on values that are allowed, but more often a slip than meant."""
+        return []
+
     @classmethod
     def from_fields(
         cls, fields: Mapping[str, Any], source: str, names: Mapping[str, str] | None = None

@@ -1,44 +1,53 @@
-"""From a file, a bundled name or an object to a validated case."""
+"""From a file, a bundled name, a frame or an object to a validated case."""
 
-import json
-import tomllib
-from os import PathLike
+import os
+import reprlib
+from collections.abc import Sequence
+from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 from railopt.data.base import Case
-from railopt.data.engines import Demand, FuelCurve
 from railopt.data.journey import Journey
-from railopt.data.readers import ttobench
+from railopt.data.readers.contents import Contents, Entry
+from railopt.data.readers.detect import read_file
+from railopt.data.readers.documents import read_document as read_document
+from railopt.data.supply import Supply
 from railopt.data.track import Track
 from railopt.data.train import Train
-
-Source = str | PathLike[str]
-_Case = TypeVar("_Case", bound=Case)
+from railopt.errors import InputError
+from railopt.notices import notice
 
 BUNDLED = Path(__file__).parent / "bundled"
+_FRAME_LABEL = "the frame"
 
 
-def read_document(source: Source) -> dict[str, Any]:
-    """Parse a JSON, YAML or TOML file, or a bundled case, into plain data."""
-    path = Path(source) if Path(source).is_file() else BUNDLED / f"{source}.toml"
-    text = path.read_text(encoding="utf-8")
-    return dict(json.loads(text)) if text.lstrip().startswith("{") else tomllib.loads(text)
+@runtime_checkable
+class Frame(Protocol):
+    """A pandas frame, described here so that reading a file need not import pandas."""
+
+    def itertuples(self) -> Any: ...
 
 
-def load_case(source: Source | _Case, kind: type[_Case]) -> _Case:
-    """Read a case of the given kind; an object of that kind passes through."""
-    if isinstance(source, kind):
-        return source
-    if kind in (Demand, FuelCurve) and str(source).endswith(".csv"):
-        import pandas as pd
+Source = str | os.PathLike[str] | Frame
+"""A file, ``FILE#ID`` for one of several entries in it, a bundled name or a frame."""
 
-        return kind.from_fields(pd.read_csv(source).to_dict("list"), str(source))
-    data = read_document(source)
-    if "metadata" in data:
-        return ttobench.read(data, str(source))
-    del data["format"], data["format_version"]
-    return kind.from_fields(data, str(source))
+_Case = TypeVar("_Case", bound=Case)
+
+
+class Location(NamedTuple):
+    """Where an argument points."""
+
+    path: Path
+    label: str
+    """The file or bundled name, as the user wrote it."""
+    choice: str | None = None
+
+
+def load(source: Source | Case) -> Case:
+    """Read a case of whichever kind the content shows."""
+    return load_case(source, Case)
 
 
 def load_track(source: Source | Track) -> Track:
@@ -54,3 +63,143 @@ def load_train(source: Source | Train) -> Train:
 def load_journey(source: Source | Journey) -> Journey:
     """Read a journey."""
     return load_case(source, Journey)
+
+
+def load_case(source: Source | _Case, kind: type[_Case]) -> _Case:
+    """Read a case of the given kind; an object of that kind passes through."""
+    if isinstance(source, kind):
+        return source
+    if isinstance(source, Case):
+        raise _wrong_kind(source.label, type(source), kind)
+    return completed(_read_one(source, kind))
+
+
+def completed(case: _Case) -> _Case:
+    """A case just read, with the track and train that it names, and its notices given."""
+    if isinstance(case, Supply):
+        case = case.resolved()
+    for remark in case.notices:
+        notice(remark)
+    return case
+
+
+def open_source(source: Source) -> tuple[str, dict[str, Entry]]:
+    """The format of a source, and the entries that it names, by what messages call them."""
+    if isinstance(source, Frame):
+        from railopt.data.readers.tables import read_frame
+
+        contents = read_frame(source, _FRAME_LABEL)
+        return contents.format, {_FRAME_LABEL: contents.entries[0]}
+    if not isinstance(source, str | os.PathLike):
+        given = reprlib.repr(source)
+        raise InputError(f"expected a file, a bundled name or a pandas frame, not {given}")
+    location = locate(source)
+    contents = read_file(location.path, location.label)
+    if location.choice is None and len(contents.entries) == 1:
+        return contents.format, {location.label: contents.entries[0]}
+    chosen = _chosen(contents, location)
+    return contents.format, {f"{location.label}#{entry.id}": entry for entry in chosen}
+
+
+def bundled_names() -> list[str]:
+    """The names of the cases that come with railopt."""
+    return sorted(file.stem for file in BUNDLED.glob("*.toml"))
+
+
+def locate(source: str | os.PathLike[str]) -> Location:
+    """Find what an argument names. A file wins over a bundled case, and may have # in its name."""
+    text = os.fspath(source)
+    if _is_file(text):
+        return Location(Path(text).expanduser(), text)
+    if text in bundled_names():
+        return Location(BUNDLED / f"{text}.toml", text)
+    for cut, character in reversed(list(enumerate(text[:4096]))):
+        if character == "#" and _is_file(text[:cut]):
+            return Location(Path(text[:cut]).expanduser(), text[:cut], text[cut + 1 :])
+    if os.path.isdir(text):  # noqa: PTH112
+        raise InputError(f"{text}: this is a folder, not a file")
+    close = get_close_matches(text[:99], bundled_names(), n=1, cutoff=0.75)
+    hint = f"did you mean {close[0]!r}?" if close else "'railopt cases' lists the bundled ones"
+    raise InputError(f"{text or repr(text)}: no such file or bundled case; {hint}")
+
+
+def references(case: Case) -> dict[str, str]:
+    """The other cases that this one names, by dotted key, as sources that can be loaded."""
+    named: dict[str, object] = {}
+    if isinstance(case, Supply):
+        named = {"track": case.track, "train": case.train}
+    train, prefix = (case.train, "train.") if isinstance(case, Supply) else (case, "")
+    if isinstance(train, Train) and train.engines is not None:
+        named[f"{prefix}engines.curve"] = train.engines.curve
+    return {key: _beside(case, name) for key, name in named.items() if isinstance(name, str)}
+
+
+def input_files(text: str | os.PathLike[str]) -> list[Path]:
+    """Every file that an argument makes railopt read, with those that the file refers to."""
+    files: list[Path] = []
+    pending = [os.fspath(text)]
+    while pending:
+        with suppress(InputError):
+            source = pending.pop(0)
+            path = locate(source).path
+            if path not in files:
+                files.append(path)
+                if _may_refer(path):
+                    pending += references(_read_one(source, Case)).values()
+    return files
+
+
+def _may_refer(path: Path) -> bool:
+    """Only railopt's own format names other files, and a large table is slow to read again."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return b"railopt-" in file.read(1_000_000).replace(b"\0", b"")
+    return False
+
+
+def _beside(case: Case, name: str) -> str:
+    path = str(Path(case.source).parent / name)
+    return name if name in bundled_names() and not _is_file(path) else path
+
+
+def _is_file(text: str) -> bool:
+    # Unlike pathlib's, these tests never raise, and they let a pipe through.
+    with suppress(ValueError):
+        path = os.path.expanduser(text)  # noqa: PTH111
+        return os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112
+    return False
+
+
+def _read_one(source: Source, kind: type[_Case]) -> _Case:
+    _, entries = open_source(source)
+    fitting = {label: entry for label, entry in entries.items() if issubclass(entry.kind, kind)}
+    if not fitting:
+        label, entry = next(iter(entries.items()))
+        raise _wrong_kind(label, entry.kind, kind)
+    label, entry = next(iter(fitting.items()))
+    if len(fitting) > 1:
+        held = f"holds {len(fitting)} entries ({_listed(list(fitting.values()))})"
+        raise InputError(f"{source}: {held}; choose one, as in {label}")
+    return cast(_Case, entry.build(label))
+
+
+def _chosen(contents: Contents, location: Location) -> list[Entry]:
+    entries, choice = contents.entries, location.choice
+    if choice is None:
+        return entries
+    chosen = [entry for entry in entries if entry.id == choice]
+    chosen = chosen or [entry for entry in entries if entry.id.casefold() == choice.casefold()]
+    if not chosen:
+        held = _listed(entries) if entries[0].id else "only one case, so leave out the '#'"
+        raise InputError(f"{location.label}: has no entry {choice!r}; it holds {held}")
+    return chosen
+
+
+def _listed(entries: Sequence[Entry]) -> str:
+    return ", ".join(repr(entry.id) for entry in entries[:20]) + (", …" if entries[20:] else "")
+
+
+def _wrong_kind(label: str, found: type[Case], wanted: type[Case]) -> InputError:
+    swapped = "; the track comes first" if {found, wanted} == {Track, Train} else ""
+    return InputError(f"{label}: this is a {found.kind}, but a {wanted.kind} is needed{swapped}")

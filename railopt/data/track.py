@@ -9,8 +9,10 @@ from pydantic import Field, model_validator
 from railopt.data.base import Case, FieldError, Number, Positive, Record, require_increasing
 
 LONGEST_LINE_M = 20e6
-SHORTEST_LEG_M = 1.0
+SHORTEST_LEG_M = 0.1
 TIGHTEST_RADIUS_M = 10.0
+_STEEPEST_USUAL_PERMIL = 100
+_SECTION_TABLES = ("speed_limits_kmh", "gradients_permil", "curves_m")
 
 Position = Annotated[Number, Field(ge=0, le=LONGEST_LINE_M)]
 SpeedLimit = Annotated[Number, Field(ge=1, le=700)]
@@ -49,12 +51,34 @@ class Track(Case):
         """Position of the last stop."""
         return self.stops_m[-1]
 
+    def without_repeats(self) -> Self:
+        """The same line without the rows that change nothing."""
+        changes = {}
+        for field in _SECTION_TABLES:
+            rows = getattr(self, field)
+            # A second clothoid between the same radii is a change.
+            changed = [b for a, b in pairwise(rows) if a[1:] != b[1:] or b[1] != b[-1]]
+            changes[field] = (*rows[:1], *changed)
+        return self.model_copy(update=changes)
+
+    def doubts(self) -> list[str]:
+        remarks = []
+        steepest = max((abs(slope) for _, slope in self.gradients_permil), default=0.0)
+        if steepest > _STEEPEST_USUAL_PERMIL:
+            remarks.append(f"a gradient of {steepest:g} per mille is very steep; check its unit")
+        tables = [getattr(self, field) for field in (*_SECTION_TABLES, "tunnels")]
+        last = max(rows[-1][0] for rows in tables if rows)
+        if last > self.length_m:
+            beyond = f"rows up to {last:g} m lie beyond the last stop, at {self.length_m:g} m"
+            remarks.append(f"{beyond}, and are not used")
+        return remarks
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_stops()
         if not self.speed_limits_kmh:
             raise FieldError("speed_limits_kmh", "needs at least one row")
-        for field in ("speed_limits_kmh", "gradients_permil", "curves_m", "tunnels"):
+        for field in (*_SECTION_TABLES, "tunnels"):
             positions = [row[0] for row in getattr(self, field)]
             require_increasing(field, positions)
             if field != "tunnels" and positions and positions[0] > self.stops_m[0]:

@@ -1,0 +1,72 @@
+"""From a file on disk to text, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from railopt.data.readers.limits import MEGABYTE, MOST_FILE_BYTES
+from railopt.errors import InputError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_BINARY_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as plain .xlsx or CSV",
+    b"\x1f\x8b": "a compressed file; unpack it first",
+    b"%PDF": "a PDF document, which railopt does not read",
+}
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_bytes(path: Path, label: str) -> bytes:
+    """A file's content, if it is within the size limit."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{label}: cannot be read: {cause}") from None
+    if len(content) > MOST_FILE_BYTES:
+        raise InputError(f"{label}: larger than the limit of {MOST_FILE_BYTES // MEGABYTE} MB")
+    return content
+
+
+def decode(content: bytes, label: str) -> tuple[str, list[str]]:
+    """Text with plain line ends, and a remark if its encoding had to be assumed."""
+    for magic, cause in _BINARY_FORMATS.items():
+        if content.startswith(magic):
+            raise InputError(f"{label}: this is {cause}")
+    encoding, remarks = _marked_encoding(content), []
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            cause = f"damaged or cut off: byte {error.start} is not valid {encoding.upper()}"
+            raise InputError(f"{label}: {cause}") from None
+        # Digits, separators and ‰ are the same in the Windows code pages; only names can suffer.
+        text = content.decode("cp1252", errors="replace")
+        remarks.append("not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    if "\0" in text:
+        raise InputError(f"{label}: not a text file or an .xlsx workbook")
+    if not text.strip():
+        raise InputError(f"{label}: the file is empty")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text, remarks
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero byte in each Latin character.
+    start = content[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
