@@ -13,6 +13,7 @@ import numpy as np
 from railopt.arrays import Floats
 from railopt.errors import InputError
 from railopt.solvers.compiled import Bounds, CompiledModel
+from railopt.solvers.derivatives import Functions
 from railopt.solvers.outcome import Status
 
 
@@ -62,6 +63,7 @@ _QUIET = {
     "error_on_fail": False,
     "show_eval_warnings": False,
     "calc_lam_p": False,
+    "no_nlp_grad": True,
 }
 
 
@@ -69,18 +71,14 @@ class CasadiIpopt:
     """The Ipopt inside CasADi's wheel."""
 
     def __init__(self, compiled: CompiledModel) -> None:
-        self._problem = compiled.problem
+        self._functions = compiled.functions
         self._solvers: dict[str, Any] = {}
-        self._derivatives: dict[str, Any] = {}
 
     def run(self, start: Point, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
         """Solve from ``start``."""
-        # CasADi fixes options when it makes a solver; the costly derivatives carry over.
-        key = repr(sorted(options.items()))
+        key = repr(sorted(options.items()))  # CasADi fixes the options when it makes a solver.
         if key not in self._solvers:
-            settings = {"ipopt": dict(options), "no_nlp_grad": True, "cache": self._derivatives}
-            solver = self._solvers[key] = _make_solver("ipopt", self._problem, settings)
-            self._derivatives = {name: solver.get_function(name) for name in solver.get_function()}
+            self._solvers[key] = _make_solver("ipopt", self._functions, {"ipopt": dict(options)})
         return _call(self._solvers[key], start, bounds)
 
 
@@ -92,17 +90,19 @@ class CasadiBonmin:
 
     def run(self, start: Point, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
         """Solve from ``start``."""
-        discrete = [not variable.is_continuous() for variable in self._compiled.variables]
+        discrete = self._compiled.is_integer.tolist()
         settings = {"bonmin": dict(options), "discrete": discrete, "calc_multipliers": False}
         # Bonmin logs each node whatever its options say, through Python's stdout.
         mute = contextlib.redirect_stdout(io.StringIO())
         with contextlib.nullcontext() if options.get("print_level") else mute:
-            return _call(_make_solver("bonmin", self._compiled.problem, settings), start, bounds)
+            return _call(_make_solver("bonmin", self._compiled.functions, settings), start, bounds)
 
 
-def _make_solver(plugin: str, problem: dict[str, Any], settings: dict[str, Any]) -> Any:
+def _make_solver(plugin: str, functions: Functions, settings: dict[str, Any]) -> Any:
+    derivatives = functions._asdict()
+    problem = derivatives.pop("nlp")
     try:
-        return casadi.nlpsol("solver", plugin, problem, {**_QUIET, **settings})
+        return casadi.nlpsol("solver", plugin, problem, {**_QUIET, **derivatives, **settings})
     except RuntimeError as error:
         raise InputError(f"{plugin} refused its options: {str(error).splitlines()[-1]}") from None
 
@@ -128,35 +128,31 @@ class Cyipopt:
     """The Ipopt that cyipopt links, fed with CasADi's derivatives."""
 
     def __init__(self, compiled: CompiledModel) -> None:
-        self._problem = compiled.problem
+        self._functions = compiled.functions
         self._iterations = 0
 
     @cached_property
     def _callbacks(self) -> SimpleNamespace:
-        x, f, g = (self._problem[name] for name in "xfg")
-        weight, lam_g = casadi.SX.sym("weight"), casadi.SX.sym("lam_g", g.numel())
-        jacobian = casadi.jacobian(g, x)
-        hessian = casadi.tril(casadi.hessian(weight * f + casadi.dot(lam_g, g), x)[0])
+        nlp, gradient, jacobian, hessian = self._functions
 
-        def nonzeros(expression: Any, *inputs: Any) -> Any:
-            function = casadi.Function("callback", [x, *inputs], [expression])
-            return lambda *values: np.array(function(*values).nonzeros())
+        def nonzeros(matrix: Any) -> Floats:
+            return np.array(matrix.nonzeros())
 
-        def structure(matrix: Any) -> Any:
-            return lambda: tuple(np.array(i, dtype=int) for i in matrix.sparsity().get_triplet())
+        def places(pattern: Any) -> tuple[Any, ...]:
+            return tuple(np.array(indices, dtype=int) for indices in pattern.get_triplet())
 
         def count(_mode: int, iteration: int, *_progress: float) -> None:
             self._iterations = iteration
 
-        objective = nonzeros(f)
         return SimpleNamespace(
-            objective=lambda values: objective(values)[0],
-            gradient=nonzeros(casadi.densify(casadi.gradient(f, x))),
-            constraints=nonzeros(g),
-            jacobian=nonzeros(jacobian),
-            jacobianstructure=structure(jacobian),
-            hessian=nonzeros(hessian, lam_g, weight),
-            hessianstructure=structure(hessian),
+            objective=lambda x: float(nlp(x, [])[0]),
+            gradient=lambda x: nonzeros(gradient(x, [])[1]),
+            constraints=lambda x: nonzeros(nlp(x, [])[1]),
+            jacobian=lambda x: nonzeros(jacobian(x, [])[1]),
+            jacobianstructure=lambda: places(jacobian.sparsity_out(1)),
+            hessian=lambda x, multipliers, weight: nonzeros(hessian(x, [], weight, multipliers)),
+            # CasADi holds the upper triangle, and cyipopt takes the lower.
+            hessianstructure=lambda: places(hessian.sparsity_out(0))[::-1],
             intermediate=count,
         )
 

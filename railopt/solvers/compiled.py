@@ -1,20 +1,14 @@
 """A Pyomo model as CasADi expressions, kept for as long as only its bounds change."""
 
-import tempfile
-from functools import cached_property
 from operator import is_
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.core import Constraint, Expression, Objective, Param, Suffix, Var, maximize
-from pyomo.core.expr.visitor import identify_mutable_parameters
-from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.core import Constraint, Expression, Objective, Param, Var
 
 from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, InputError
+from railopt.errors import InputError
+from railopt.solvers.translation import bounds_of, translate
 
 
 class Bounds(NamedTuple):
@@ -66,20 +60,20 @@ class CompiledModel:
         self._structure = _Structure(model)
         if len(self._structure.objectives) > 1:
             raise InputError(f"model {model.name}: more than one objective is active")
-        info, builder = _translate(model)
-        self.variables: list[Any] = info.variables
-        self.constraints: list[Any] = info.constraints
-        self.sense = -1.0 if any(o.sense == maximize for o in info.objectives) else 1.0
-        self.integers = np.flatnonzero(builder.discrete)
-        objective = builder.f if info.objectives else casadi.MX(0)
-        symbols = casadi.vertcat(*builder.x)
-        rows = casadi.vertcat(casadi.MX(0, 1), *builder.g)
-        x = casadi.SX.sym("x", len(self.variables))
-        f, g = casadi.Function("model", [symbols], [objective, rows])(x)
-        self.problem = {"x": x, "f": casadi.densify(f), "g": casadi.densify(g)}
-        self._written = np.array([builder.g_lb, builder.g_ub], dtype=float).reshape(2, -1)
-        self._row_bounds = self._written
-        self._declared = _bounds_of((c.lb, c.ub) for c in self.constraints)
+        objectives = self._structure.objectives
+        translation = translate(model, objectives, self._structure.constraints)
+        self.variables, self.constraints = translation.variables, translation.constraints
+        self.functions = translation.functions
+        self.sense = float(objectives[0].sense) if objectives else 1.0
+        self.is_integer = np.array([not v.is_continuous() for v in self.variables], dtype=bool)
+        self._frozen_parameters = translation.frozen_parameters
+        self._written = self._row_bounds = translation.row_bounds
+        self._rows_with_parameters = [
+            row
+            for row, constraint in enumerate(self.constraints if self._structure.parameters else [])
+            if any(map(_is_mutable, constraint.to_bounded_expression()[::2]))
+        ]
+        self._declared = self._bounds_with_parameters()
 
     def refresh(self, model: Any) -> bool:
         """Take up changed bounds. Return False if the model needs compiling again."""
@@ -95,80 +89,27 @@ class CompiledModel:
             return True
         if changed & self._frozen_parameters:
             return False
-        rows = self._rows_with_parameters
-        now = _bounds_of((self.constraints[row].lb, self.constraints[row].ub) for row in rows)
-        declared = self._declared[:, rows]
+        now, declared = self._bounds_with_parameters(), self._declared
         if (np.isinf(now) != np.isinf(declared)).any():
             return False
-        # The writer moves a body's constant into the bounds, so shift them rather than replace.
+        # The .nl writer moves a body's constant into the bounds, so shift them rather than replace.
         shift = np.subtract(now, declared, out=np.zeros_like(now), where=np.isfinite(now))
         self._row_bounds = self._written.copy()
-        self._row_bounds[:, rows] += shift
+        self._row_bounds[:, self._rows_with_parameters] += shift
         return True
 
     def bounds(self) -> Bounds:
         """The bounds as the model has them now."""
-        return Bounds(*_bounds_of(v.bounds for v in self.variables), *self._row_bounds)
+        return Bounds(*bounds_of(v.bounds for v in self.variables), *self._row_bounds)
 
     def start(self) -> Floats:
         """The variables' current values; 0 where there is none."""
         return np.array([v.value or 0.0 for v in self.variables], dtype=float)
 
-    @cached_property
-    def _frozen_parameters(self) -> set[int]:
-        written = set(map(id, self.constraints))
-        frozen = [objective.expr for objective in self._structure.objectives]
-        frozen += [c.body if id(c) in written else c.expr for c in self._structure.constraints]
-        return {id(found) for expr in frozen for found in identify_mutable_parameters(expr)}
-
-    @cached_property
-    def _rows_with_parameters(self) -> list[int]:
-        def is_mutable(bound: Any) -> bool:
-            return hasattr(bound, "is_constant") and not bound.is_constant()
-
-        return [
-            row
-            for row, constraint in enumerate(self.constraints)
-            if any(map(is_mutable, constraint.to_bounded_expression()[::2]))
-        ]
+    def _bounds_with_parameters(self) -> Floats:
+        constraints = (self.constraints[row] for row in self._rows_with_parameters)
+        return bounds_of((constraint.lb, constraint.ub) for constraint in constraints)
 
 
-def _bounds_of(pairs: Any) -> Floats:
-    table = np.array(list(pairs), dtype=float).reshape(-1, 2).T
-    return np.where(np.isnan(table), [[-np.inf], [np.inf]], table)
-
-
-def _translate(model: Any) -> tuple[Any, Any]:
-    builder = casadi.NlpBuilder()
-    with tempfile.TemporaryDirectory(prefix="railopt-") as folder:
-        path = Path(folder) / "model.nl"
-        try:
-            with path.open("w", newline="") as stream:
-                info = NLWriter().write(model, stream, linear_presolve=False, scale_model=False)
-        except InfeasibleConstraintException as error:
-            raise InfeasibleError(str(error)) from None
-        if not info.variables:
-            raise InputError(f"model {model.name}: no free variable is left to solve for")
-        # CasADi's reader knows no suffix segments, so they are cut out.
-        if any(suffix.export_enabled() for suffix in model.component_objects(Suffix)):
-            _drop_suffixes(path)
-        try:
-            builder.import_nl(str(path))
-        except RuntimeError as error:
-            raise InputError(
-                f"model {model.name}: it uses a function that this solver route cannot read, such "
-                f"as Expr_if or an external function ({str(error).splitlines()[-1]})"
-            ) from None
-    return info, builder
-
-
-def _drop_suffixes(path: Path) -> None:
-    kept, skipping = [], 0
-    for line in path.read_text().splitlines(keepends=True):
-        if skipping:
-            skipping -= 1
-        elif line[0] in "Sd":
-            skipping = int(line.split()[1] if line[0] == "S" else line.split()[0][1:])
-        else:
-            kept.append(line)
-    path.write_text("".join(kept), newline="")
+def _is_mutable(bound: Any) -> bool:
+    return hasattr(bound, "is_constant") and not bound.is_constant()

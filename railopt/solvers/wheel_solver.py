@@ -147,7 +147,7 @@ class WheelIpopt:
         )
 
     def _warn_of_integers(self, compiled: CompiledModel, bounds: Bounds) -> None:
-        if self._relaxes_integers and (bounds.lbx < bounds.ubx)[compiled.integers].any():
+        if self._relaxes_integers and (bounds.lbx < bounds.ubx)[compiled.is_integer].any():
             logging.getLogger("railopt").warning(
                 "Note: Ipopt treats integer variables as continuous"
             )
