@@ -20,9 +20,11 @@ from railopt.units import KMH
 
 # Planned forces below this acceleration (m/s²) are a solver's rounding: the train coasts.
 _COASTING = 2e-4
-# Shares of v²/2: the drift left alone when coasting and otherwise, and the margin kept under a
-# braking curve so that rounding never carries the train past a stop.
-_COASTING_DRIFT, _DRIFT, _MARGIN = 4e-4, 1e-5, 2e-5
+# Shares of v²/2: the drift left alone when coasting and otherwise.
+_COASTING_DRIFT, _DRIFT = 4e-4, 1e-5
+# The driver brakes early by this share of the braking distance at 1 m/s², so that the error of
+# integrating never carries the train past a stop.
+_EARLY_BRAKING = 3e-4
 _STANDSTILL = (0.1 * KMH) ** 2 / 2
 
 
@@ -53,7 +55,9 @@ def replay(route: Route, plan: Plan) -> Replay:
 
     coasts = np.abs(plan.force) < _COASTING * vehicle.inertia
     planned = plan.speed[1:] ** 2 / 2
-    allowed = _ceiling_at(braking_ceiling(route), plan.position[1:]) * (1 - _MARGIN)
+    ceiling = braking_ceiling(route)
+    ahead = np.minimum(plan.position[1:] + _EARLY_BRAKING * planned, plan.position[-1])
+    allowed = np.minimum(_ceiling_at(ceiling, plan.position[1:]), _ceiling_at(ceiling, ahead))
     drift = np.where(coasts, _COASTING_DRIFT, _DRIFT) * planned
     highest = np.minimum(planned + drift, allowed)
     kinetic, force = _follow(
@@ -67,7 +71,10 @@ def replay(route: Route, plan: Plan) -> Replay:
     )
     stands = np.zeros(len(position), dtype=bool)
     stands[first_step[plan.speed == 0]] = True
-    for fault, where in (("stalls", ~stands & (kinetic <= 0)), ("cannot stop", stands & (kinetic != 0))):
+    for fault, where in (
+        ("stalls", ~stands & (kinetic <= 0)),
+        ("cannot stop", stands & (kinetic != 0)),
+    ):
         if where.any():
             raise SolveError(f"in the replay the train {fault} at {position[where][0]:.0f} m")
     speed = np.sqrt(2 * kinetic)
@@ -87,9 +94,13 @@ def _own_steps(route: Route, plan: Plan) -> Floats:
     duration = 2 * length / (before + after)
     counts = np.clip(np.ceil(duration / STEP_TIME), 2, 200).astype(np.int64)
     owner = np.repeat(np.arange(len(counts)), counts)
-    elapsed = (np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[owner]
+    elapsed = (np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[
+        owner
+    ]
     mean_speed = before[owner] + (after - before)[owner] * elapsed / 2
-    cuts = np.append(plan.position[owner] + mean_speed * elapsed * duration[owner], plan.position[-1])
+    cuts = np.append(
+        plan.position[owner] + mean_speed * elapsed * duration[owner], plan.position[-1]
+    )
     edges = route.sections.edges[1:-1]
     ahead = np.searchsorted(cuts, edges)
     return np.union1d(cuts, edges[np.minimum(cuts[ahead] - edges, edges - cuts[ahead - 1]) > 1e-4])
@@ -118,16 +129,21 @@ def _follow(
         demand = planned_force[i]
         length = _hold(vehicle, steps, first, last, demand, kinetic, force)
         aim = min(max(kinetic[last], lowest[i]), highest[i])
-        # The secant method; a demand beyond the train's limits stops having any effect.
-        slope = length / vehicle.inertia
-        for _ in range(25):
+        slope = free_slope = length / vehicle.inertia
+        for _ in range(30):  # The secant method.
             miss = kinetic[last] - aim
-            if abs(miss) <= 1e-9 * aim + 1e-11 or slope < 1e-4 * length / vehicle.inertia:
+            if abs(miss) <= 1e-9 * aim + 1e-11:
+                break
+            # A demand beyond the train's limits in every step acts as the nearest force does.
+            least = most = force[first]
+            for j in range(first, last):
+                least, most = min(least, force[j]), max(most, force[j])
+            if (miss > 0 and demand < least) or (miss < 0 and demand > most):
                 break
             change = -miss / slope
-            demand += change
+            demand = min(max(demand, least), most) + change
             _hold(vehicle, steps, first, last, demand, kinetic, force)
-            slope = (kinetic[last] - aim - miss) / change
+            slope = max((kinetic[last] - aim - miss) / change, 0.01 * free_slope)
         if highest[i] == 0 and abs(kinetic[last]) < _STANDSTILL:
             force[last - 1] -= vehicle.inertia * kinetic[last] / steps.length[last - 1]
             kinetic[last] = 0.0
