@@ -3,6 +3,7 @@
 from railopt.solvers.search.baselines import GA, NSGA2, PSO
 from railopt.solvers.search.bees import NSBA
 from railopt.solvers.search.mayfly import Mayfly
+from railopt.solvers.search.outer import OuterResult, minimize_model
 from railopt.solvers.search.result import SearchResult
 from railopt.solvers.search.run import minimize
 from railopt.solvers.search.seeker import Seeker
@@ -14,8 +15,10 @@ __all__ = [
     "NSGA2",
     "PSO",
     "Mayfly",
+    "OuterResult",
     "Search",
     "SearchResult",
     "Seeker",
     "minimize",
+    "minimize_model",
 ]

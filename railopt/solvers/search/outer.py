@@ -1,0 +1,79 @@
+"""A search over some variables of a Pyomo model, with a solver for the rest."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from railopt.errors import InfeasibleError
+from railopt.solvers.search.method import Method
+from railopt.solvers.search.result import SearchResult
+from railopt.solvers.search.run import minimize
+
+_DEFAULT_EVALUATIONS = 400
+
+
+@dataclass(frozen=True)
+class OuterResult:
+    """The best point found, which the model's variables now hold."""
+
+    objective: float
+    unpolished_objective: float
+    """Both are in the model's own sense; the search itself minimises."""
+    polished: bool
+    """Whether the polish was solved and kept."""
+    inner_solver: str | None
+    """None if the outer variables are all there is."""
+    search: SearchResult
+
+
+def minimize_model(
+    model: Any,
+    outer: Iterable[Any],
+    *,
+    method: str | Method | None = None,
+    starts: ArrayLike | None = None,
+    max_evaluations: int | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    polish: bool = True,
+    nlp_solver: str | None = None,
+    nlp_options: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> OuterResult:
+    """Search the bounded variables ``outer`` while a solver optimises the rest of ``model``.
+
+    The rest goes to HiGHS if it is linear, otherwise to ``nlp_solver`` (by default Ipopt, or
+    Bonmin if integers remain), started from the best solution so far. ``polish`` then frees all
+    continuous variables. The budget is 400 evaluations unless given. The best point is loaded
+    into the model, which is otherwise left as it was.
+    """
+    from railopt.solvers.search.inner import InnerProblem
+
+    inner = InnerProblem(model, outer, nlp_solver, nlp_options or {})
+    if max_evaluations is None and max_seconds is None:
+        max_evaluations = _DEFAULT_EVALUATIONS
+    with inner.restored_on_error():
+        with inner.separated():
+            search = minimize(
+                inner.evaluate,
+                inner.bounds,
+                method=method,
+                constraints=1,
+                integers=[i for i, variable in enumerate(inner.outer) if variable.is_integer()],
+                starts=starts,
+                max_evaluations=max_evaluations,
+                max_seconds=max_seconds,
+                seed=seed,
+                progress=progress,
+            )
+        inner.load_best()
+        unpolished = inner.objective()
+        polished = polish and not search.interrupted and inner.polish(search.feasible)
+        if not (search.feasible or polished):
+            raise InfeasibleError(
+                f"model {model.name}: none of {search.evaluations} points met the constraints on "
+                f"the outer variables; the nearest missed by {search.violation:.3g}"
+            )
+    return OuterResult(inner.objective(), unpolished, polished, inner.solver_name, search)
