@@ -125,13 +125,14 @@ def locate(source: str | os.PathLike[str]) -> Location:
 
 def references(case: Case) -> dict[str, str]:
     """The other cases that this one names, by dotted key, as sources that can be loaded."""
-    named: dict[str, object] = {}
+    named = {}
+    if isinstance(case, Train) and case.engines and case.engines.curve:
+        named["engines.curve"] = _beside(case, case.engines.curve)
     if isinstance(case, Supply):
-        named = {"track": case.track, "train": case.train}
-    train, prefix = (case.train, "train.") if isinstance(case, Supply) else (case, "")
-    if isinstance(train, Train) and train.engines is not None:
-        named[f"{prefix}engines.curve"] = train.engines.curve
-    return {key: _beside(case, name) for key, name in named.items() if isinstance(name, str)}
+        for key, part in (("track", case.track), ("train", case.train)):
+            if isinstance(part, str):
+                named[key] = _beside(case, part)
+    return named
 
 
 def input_files(text: str | os.PathLike[str]) -> list[Path]:

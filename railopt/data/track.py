@@ -1,7 +1,9 @@
 """A line: stops, speed limits, gradients, curves and tunnels."""
 
 import math
-from itertools import pairwise
+from bisect import bisect_right
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -50,6 +52,15 @@ class Track(Case):
     def length_m(self) -> float:
         """Position of the last stop."""
         return self.stops_m[-1]
+
+    def altitudes_m(self, positions_m: Iterable[float]) -> list[float]:
+        """The altitude at each position."""
+        starts, slopes = zip(*(self.gradients_permil or [(0.0, 0.0)]), strict=True)
+        starts = (0.0, *starts[1:])
+        rises = (s * (b - a) / 1000 for (a, b), s in zip(pairwise(starts), slopes, strict=False))
+        at_starts = list(accumulate(rises, initial=self.start_altitude_m))
+        rows = ((bisect_right(starts, position, lo=1) - 1, position) for position in positions_m)
+        return [at_starts[row] + slopes[row] * (at - starts[row]) / 1000 for row, at in rows]
 
     def without_repeats(self) -> Self:
         """The same line without the rows that change nothing."""

@@ -60,7 +60,7 @@ def read_number(cell: Cell, column: Column, decimal_mark: str | None) -> float |
     value, unit_text = _parse(text, decimal_mark, cell)
     unit = column.unit
     if unit_text:
-        unit = column.role.quantity and column.role.quantity.symbol(unit_text)
+        unit = column.role.quantity.symbol(unit_text) if column.role.quantity else None
         if not unit or not unit_text.strip("-+"):
             raise _not_a_number(cell)
         if column.unit not in (None, unit):

@@ -1,6 +1,7 @@
 """Chainage that starts anywhere and runs either way, as distance from the start."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 
@@ -13,7 +14,7 @@ class Chainage(NamedTuple):
     @classmethod
     def of(cls, positions_m: Sequence[float]) -> Self:
         """Take the direction that most rows agree on, so that a stray one is the one blamed."""
-        steps = [(b > a) - (b < a) for a, b in zip(positions_m, positions_m[1:], strict=False)]
+        steps = [(b > a) - (b < a) for a, b in pairwise(positions_m)]
         return cls(positions_m[0], -1 if sum(steps) < 0 else 1)
 
     def distance(self, position_m: float) -> float:

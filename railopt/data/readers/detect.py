@@ -42,7 +42,8 @@ def _read_document(document: Node) -> Contents:
         return native.read(document)
     if has_any("schema", "schema_version", "paths", "vehicles"):
         schema = document.child("schema").one_of((RUNNING_PATH, ROLLING_STOCK))
-        return (running_path if schema == RUNNING_PATH else rolling_stock).read(document)
+        read = running_path.read if schema == RUNNING_PATH else rolling_stock.read
+        return read(document)
     if has_any("metadata", "speed limits", "max speed", "timing points"):
         return ttobench.read(document)
     if has_any("network", "trains") and not has_any("headway_s", "track"):

@@ -21,10 +21,8 @@ _TOML_LINE = re.compile(r"[\w\"'.-]+\s*=|\[\[?[\w\"'. -]+\]\]?\s*(#.*)?$")
 _YAML_LINE = re.compile(r"%YAML|---|- |[\w\"' -]+:(\s|$)")
 _SIGNATURE = re.compile(r"%YAML|[\"']?(format|format_version|schema|schema_version)[\"']?\s*[=:]")
 # tomllib takes quadratic time over the parts of a dotted key.
-_LONG_DOTTED_KEY = re.compile(
-    rf"(?:^|[{{,\[])[ \t]*+(?:(?:[\w-]++|\"[^\"\n]*+\"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MOST_NESTING}}}",
-    re.MULTILINE,
-)
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_DOTTED_KEY = re.compile(rf"(?m)(?:^|[{{,\[])[ \t]*+(?:{_KEY_PART}){{{MOST_NESTING}}}")
 
 
 def read_document(path: str | PathLike[str]) -> dict[str, Any]:

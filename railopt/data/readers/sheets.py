@@ -74,7 +74,7 @@ def workbook_sheets(content: bytes, label: str) -> dict[str, list[Line]]:
 
 
 def frame_lines(frame: Any, label: str) -> list[Line]:
-    """A frame's column names and rows, numbered from 0 as by ``iloc``; a named index is a column."""
+    """A frame's column names and rows, numbered from 0; a named index is a column."""
     if len(frame) > MOST_ROWS or frame.size > MOST_CELLS:
         raise InputError(
             f"{label}: {_TOO_MANY_ROWS if len(frame) > MOST_ROWS else _TOO_MANY_CELLS}"
