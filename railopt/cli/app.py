@@ -1,25 +1,61 @@
 """The ``railopt`` command."""
 
+import logging
 import sys
 from importlib import import_module
-from pkgutil import iter_modules
+from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 
-from railopt.cli import commands
+from railopt import __version__
 from railopt.errors import RailoptError
+
+COMMANDS = (
+    *("demo", "cases", "check", "convert"),
+    *("simulate", "drive", "pareto", "hybrid", "engines", "supply", "dwell"),
+    *("reproduce", "bench", "sweep"),
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"railopt {__version__}")
+        raise typer.Exit
+
+
+def _railopt(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Railway energy optimisation. Start with: railopt demo
+
+    A track, a train or a case is a file, or a name that 'railopt cases' lists. The exit status is
+    0 when done, 2 for bad input, and 3 when there is no solution.
+    """
 
 
 def main() -> None:
-    """Run the command line: exit 0 when done, 2 on bad input, 3 when there is no solution."""
-    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    app.callback()(lambda: None)
-    for module in iter_modules(commands.__path__):
-        if module.name in sys.argv[1:2] or "--help" in sys.argv[1:2]:
-            command = import_module(f"{commands.__name__}.{module.name}")
-            app.command()(getattr(command, module.name))
+    """Run the command line."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_railopt)
+    for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
+        if find_spec(f"railopt.cli.commands.{name}"):
+            app.command()(getattr(import_module(f"railopt.cli.commands.{name}"), name))
+    # Without a root handler, Pyomo logs to stdout, which belongs to the result.
+    to_stderr = logging.StreamHandler()
+    logging.getLogger().addHandler(to_stderr)
     try:
         app(prog_name="railopt")
     except RailoptError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    finally:
+        logging.getLogger().removeHandler(to_stderr)

@@ -1,9 +1,22 @@
 """Arguments that several commands share."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from railopt.errors import InputError
+
+
+def _writable_folder(folder: Path | None) -> Path | None:
+    """Refuse a hopeless ``--out`` before the study runs, rather than lose its result after."""
+    if folder is not None:
+        nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise InputError(f"--out {folder}: {nearest} is not a folder that can be written to")
+    return folder
+
 
 TrackArgument = Annotated[str, Argument(metavar="TRACK", help="A file or a bundled name.")]
 TrainArgument = Annotated[str, Argument(metavar="TRAIN", help="A file or a bundled name.")]
@@ -53,7 +66,13 @@ WriteModel = Annotated[
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Out = Annotated[
-    Path | None, Option("--out", metavar="DIR", help="Write tables, summary, figures and report.")
+    Path | None,
+    Option(
+        "--out",
+        metavar="DIR",
+        callback=_writable_folder,
+        help="Write tables, summary, figures and report.",
+    ),
 ]
 
 

@@ -30,7 +30,8 @@ class Frame(Protocol):
     def itertuples(self) -> Any: ...
 
 
-Source = str | os.PathLike[str] | Frame
+FilePath = str | os.PathLike[str]
+Source = FilePath | Frame
 """A file, ``FILE#ID`` for one of several entries in it, a bundled name or a frame."""
 
 _Case = TypeVar("_Case", bound=Case)

@@ -53,7 +53,9 @@ def add_running_time(model: Any, running_time: float) -> None:
     motion = model.motion
     model.running_time_s = pyo.Param(initialize=running_time, mutable=True)
     in_motion = motion.time_s[motion.points.last()] - sum(motion.dwell_s.values())
-    model.on_time = pyo.Constraint(expr=in_motion - model.lateness_ms / KILO == model.running_time_s)
+    model.on_time = pyo.Constraint(
+        expr=in_motion - model.lateness_ms / KILO == model.running_time_s
+    )
 
 
 def add_windows(model: Any, points: Sequence[TimingPoint], least_dwell: float) -> None:

@@ -32,7 +32,9 @@ class SmoothEffort:
             knots = sorted([*knots, int(error.argmax())])
         slopes = np.diff(forces[knots]) / np.diff(speeds[knots])
         self._at_rest, self._slope = float(forces[0]), float(slopes[0])
-        self._corners = list(zip(speeds[knots[1:-1]].tolist(), np.diff(slopes).tolist(), strict=True))
+        self._corners = list(
+            zip(speeds[knots[1:-1]].tolist(), np.diff(slopes).tolist(), strict=True)
+        )
 
     def __call__(self, speed: Any) -> Any:
         """The outline's force, for a number, an array or a Pyomo expression."""

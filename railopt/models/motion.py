@@ -124,7 +124,9 @@ def _add_dynamics(block: Any, intervals: _Intervals) -> None:
 
     def clock(block: Any, i: int) -> Any:
         departure = block.time_s[i] + block.dwell_s[i] if i in block.stops else block.time_s[i]
-        return block.time_s[i + 1] - departure - 2 * intervals.length[i] / intervals.speed_sum[i] == 0
+        return (
+            block.time_s[i + 1] - departure - 2 * intervals.length[i] / intervals.speed_sum[i] == 0
+        )
 
     block.newton = pyo.Constraint(block.intervals, rule=newton)
     block.clock = pyo.Constraint(block.intervals, rule=clock)
@@ -134,7 +136,8 @@ def _add_power_limits(block: Any, intervals: _Intervals) -> None:
     def limit(force_kn: Any, most_force: float, most_power: float) -> Any:
         binding = np.flatnonzero(intervals.top_speed * most_force > most_power).tolist()
         return pyo.Constraint(
-            binding, rule=lambda _, i: force_kn[i] * intervals.speed_sum[i] * 0.5 <= most_power / KILO
+            binding,
+            rule=lambda _, i: force_kn[i] * intervals.speed_sum[i] * 0.5 <= most_power / KILO,
         )
 
     vehicle = intervals.vehicle
@@ -159,7 +162,10 @@ def _add_effort_table(block: Any, intervals: _Intervals) -> None:
 
 def _add_adhesion_and_comfort(block: Any, intervals: _Intervals) -> None:
     vehicle, top = intervals.vehicle, intervals.top_speed
-    slips = vehicle.regen_force > 0 and vehicle.regen_force + vehicle.friction_force > vehicle.brake_force
+    slips = (
+        vehicle.regen_force > 0
+        and vehicle.regen_force + vehicle.friction_force > vehicle.brake_force
+    )
     block.adhesion = pyo.Constraint(
         block.intervals if slips else [],
         rule=lambda b, i: b.regen_kn[i] + b.friction_kn[i] <= vehicle.brake_force / KILO,
@@ -224,7 +230,10 @@ def update_effort(block: Any) -> float:
     if block.component("effort") is None:
         return 0.0
     speed = values_of(block.speed_ms)
-    before, after = values_of(block.effort_offset_kn), block.outline.offsets(speed[:-1], speed[1:]) / KILO
+    before, after = (
+        values_of(block.effort_offset_kn),
+        block.outline.offsets(speed[:-1], speed[1:]) / KILO,
+    )
     block.effort_offset_kn.store_values(dict(enumerate(after.tolist())))
     outline = block.outline((speed[:-1] + speed[1:]) / 2) / KILO
     holds = values_of(block.traction_kn) > (outline + np.minimum(before, after)) * 0.999

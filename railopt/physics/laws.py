@@ -92,7 +92,7 @@ def curve_force(mass: float, curvature: Floats) -> Floats:
     """Röckl's curve resistance, written in curvature so that straight track needs no infinity."""
     bend = np.minimum(np.abs(curvature), 1 / _ROECKL_SMALLEST_RADIUS)
     wide, tight = 0.5 * bend / (1 - 30 * bend), 0.65 * bend / (1 - 55 * bend)
-    return mass * GRAVITY * np.where(bend <= (1 + 1e-12) / 300, wide, tight)
+    return np.asarray(mass * GRAVITY * np.where(bend <= (1 + 1e-12) / 300, wide, tight))
 
 
 @law

@@ -12,7 +12,7 @@ import numpy as np
 from railopt.arrays import Floats, Ints, kernel
 from railopt.errors import SolveError
 from railopt.physics.flat_out import Ceiling, braking_ceiling
-from railopt.physics.laws import Vehicle
+from railopt.physics.laws import Vehicle, regen_limit
 from railopt.physics.route import Route
 from railopt.physics.stepping import STEP_TIME, advance
 from railopt.physics.trajectory import Trajectory, trajectory_of
@@ -60,9 +60,10 @@ def replay(route: Route, plan: Plan) -> Replay:
     allowed = np.minimum(_ceiling_at(ceiling, plan.position[1:]), _ceiling_at(ceiling, ahead))
     drift = np.where(coasts, _COASTING_DRIFT, _DRIFT) * planned
     highest = np.minimum(planned + drift, allowed)
+    line = sections.line_force[section], sections.tunnel[section]
     kinetic, force = _follow(
         vehicle,
-        _Steps(np.diff(position), sections.line_force[section], sections.tunnel[section]),
+        _Steps(np.diff(position), *line, _along_regen_limit(vehicle, plan, position, first_step)),
         first_step,
         np.where(coasts, 0.0, plan.force),
         np.minimum(planned - drift, highest),
@@ -106,10 +107,21 @@ def _own_steps(route: Route, plan: Plan) -> Floats:
     return np.union1d(cuts, edges[np.minimum(cuts[ahead] - edges, edges - cuts[ahead - 1]) > 1e-4])
 
 
+def _along_regen_limit(vehicle: Vehicle, plan: Plan, position: Floats, first_step: Ints) -> Floats:
+    """What each step adds to its demand, so that full electric braking calls on no friction."""
+    counts = np.diff(first_step)
+    mean_limit = regen_limit(vehicle, (plan.speed[:-1] + plan.speed[1:]) / 2)
+    speed = np.sqrt(np.interp(position, plan.position, plan.speed**2))
+    beyond_mean = regen_limit(vehicle, (speed[:-1] + speed[1:]) / 2) - mean_limit.repeat(counts)
+    is_full = np.abs(plan.force + mean_limit) < 0.02 * mean_limit
+    return np.where(is_full.repeat(counts), -beyond_mean, 0.0)
+
+
 class _Steps(NamedTuple):
     length: Floats
     line_force: Floats
     tunnel: Floats
+    added_demand: Floats
 
 
 @kernel
@@ -135,10 +147,11 @@ def _follow(
             if abs(miss) <= 1e-9 * aim + 1e-11:
                 break
             # A demand beyond the train's limits in every step acts as the nearest force does.
-            least = most = force[first]
+            least, most = np.inf, -np.inf
             for j in range(first, last):
-                least, most = min(least, force[j]), max(most, force[j])
-            if (miss > 0 and demand < least) or (miss < 0 and demand > most):
+                met = force[j] - steps.added_demand[j]
+                least, most = min(least, met), max(most, met)
+            if (miss > 0 and demand < least - 1e-3) or (miss < 0 and demand > most + 1e-3):
                 break
             change = -miss / slope
             demand = min(max(demand, least), most) + change
@@ -163,8 +176,9 @@ def _hold(
     """Drive some steps at one demand, filling ``kinetic`` and ``force``; return their length."""
     length = 0.0
     for j in range(first, last):
+        wanted = demand + steps.added_demand[j]
         kinetic[j + 1], force[j] = advance(
-            vehicle, steps.line_force[j], steps.tunnel[j], kinetic[j], steps.length[j], demand
+            vehicle, steps.line_force[j], steps.tunnel[j], kinetic[j], steps.length[j], wanted
         )
         length += steps.length[j]
     return length

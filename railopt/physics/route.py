@@ -58,7 +58,9 @@ class Route:
     def integral(self, per_section: Floats, position: Floats) -> Floats:
         """Integral over distance of a per-section quantity, from the start to each position."""
         edges = self.sections.edges
-        return np.interp(position, edges, np.append(0.0, np.cumsum(per_section * np.diff(edges))))
+        return np.asarray(
+            np.interp(position, edges, np.append(0.0, np.cumsum(per_section * np.diff(edges))))
+        )
 
     def mean_between(self, per_section: Floats, positions: Floats) -> Floats:
         """Mean of a per-section quantity between each pair of increasing positions."""
@@ -155,7 +157,7 @@ class _Line:
 
     def slope(self, position: Floats) -> Floats:
         slope = self._gradients[self._row(self._gradients, position), 1] / 1000
-        return -slope if self._reverse else slope
+        return np.asarray(-slope if self._reverse else slope)
 
     def altitude(self, position: Floats) -> Floats:
         starts, slopes = self._gradients[:, 0], self._gradients[:, 1] / 1000

@@ -105,7 +105,7 @@ class Trajectory:
     def mean_power(self, step_energy: Floats, time: Floats) -> Floats:
         """Mean power between increasing times, for a per-step energy such as ``traction_work``."""
         total = np.interp(time, self.time, np.append(0.0, np.cumsum(step_energy)))
-        return np.diff(total) / np.diff(time)
+        return np.asarray(np.diff(total) / np.diff(time))
 
     def balance(self) -> EnergyBalance:
         """Account for the net energy, each term from its own law."""

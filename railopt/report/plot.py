@@ -1,6 +1,10 @@
 """Drawing any result."""
 
+import re
+import warnings
 from importlib import import_module
+from io import BytesIO
+from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -9,9 +13,13 @@ from railopt.errors import InputError
 from railopt.report.style import SETTINGS
 from railopt.studies.result import Result
 
+_NOT_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
 
 def figures(result: Result) -> dict[str, Figure]:
     """All figures of a result by name, the main one first."""
+    if not isinstance(result, Result):
+        raise InputError(f"result: expected what a study returns, not {type(result).__name__}")
     with matplotlib.rc_context(SETTINGS):
         return dict(import_module(f"railopt.report.figures.{result.study}").draw(result))
 
@@ -22,3 +30,19 @@ def plot(result: Result, name: str | None = None) -> Figure:
     if not drawn or (name is not None and name not in drawn):
         raise InputError(f"no such figure; this result has: {', '.join(drawn) or 'none'}")
     return drawn[name or next(iter(drawn))]
+
+
+def save_figures(result: Result, folder: Path) -> dict[str, bytes]:
+    """Write each figure as PNG and SVG, and return the SVGs by name."""
+    drawings = {}
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        # The SVG keeps text as text, so the viewer's fonts draw what Matplotlib's lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        for name, figure in figures(result).items():
+            figure.savefig(folder / f"{name}.png", dpi=300, pil_kwargs={"compress_level": 3})
+            figure.set_layout_engine("none")
+            svg = BytesIO()
+            figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None})
+            drawings[name] = _NOT_IN_XML.sub(b" ", svg.getvalue())
+            (folder / f"{name}.svg").write_bytes(drawings[name])
+    return drawings

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+from io import BytesIO
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -22,6 +23,7 @@ SETTINGS: dict[Any, Any] = {
     "grid.color": "#E6E6E6",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
+    "svg.fonttype": "none",
     "svg.hashsalt": "railopt",
     # Users' names are text, even with dollar signs in them.
     "text.parse_math": False,
@@ -29,9 +31,18 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
+class _Figure(Figure):
+    """A figure that shows in a notebook even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
 def panels(rows: int, height: float = 1.9, sharex: bool = True) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a journal's page, with ``rows`` panels of ``height`` inches."""
-    figure = Figure(figsize=(7.2, 0.7 + rows * height), layout="constrained")
+    figure = _Figure(figsize=(7.2, 0.7 + rows * height), layout="constrained")
     return figure, list(figure.subplots(rows, 1, sharex=sharex, squeeze=False)[:, 0])
 
 

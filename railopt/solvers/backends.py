@@ -38,6 +38,8 @@ class Ending(NamedTuple):
 class Backend(Protocol):
     """Solves one compiled model, any number of times."""
 
+    def __init__(self, compiled: CompiledModel) -> None: ...
+
     def run(self, start: Point, bounds: Bounds, options: Mapping[str, Any]) -> Ending: ...
 
 

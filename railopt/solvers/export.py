@@ -12,7 +12,7 @@ from railopt.errors import InputError
 
 
 def write_model(model: Any, path: str | PathLike[str]) -> None:
-    """Write ``.nl`` (any model; names go in ``.row`` and ``.col``), ``.lp`` or ``.mps`` (linear)."""
+    """Write ``.nl`` (names go in ``.row`` and ``.col``), or if linear, ``.lp`` or ``.mps``."""
     target = Path(path)
     form = target.suffix.lower().lstrip(".")
     if form not in ("nl", "lp", "mps"):

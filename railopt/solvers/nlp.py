@@ -76,7 +76,8 @@ class NlpSolver:
         except Exception as error:  # Each of Pyomo's interfaces fails in a way of its own.
             raise SolveError(f"{self.name} could not solve the model: {error}") from error
         condition = results.solver.termination_condition
-        status = next((s for s, known in TERMINATION.items() if known == condition), "failed")
+        statuses = {known: status for status, known in TERMINATION.items()}
+        status = statuses.get(condition, "failed")
         objective = math.nan
         if pyo.check_optimal_termination(results):
             model.solutions.load_from(results)

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any, ClassVar, Self
 
@@ -38,7 +38,7 @@ class WheelIpopt:
     """Ipopt from CasADi's wheel. It keeps the compiled model while only bounds change."""
 
     name: ClassVar[str] = "railopt.ipopt"
-    _make_backend: ClassVar[Callable[[CompiledModel], Backend]] = CasadiIpopt
+    _make_backend: ClassVar[type[Backend]] = CasadiIpopt
     _time_option: ClassVar[str] = "max_wall_time"
     _quiet: ClassVar[dict[str, Any]] = {
         "print_level": 0,
@@ -120,7 +120,7 @@ class WheelIpopt:
             raise InputError('cyipopt is not installed: add railopt\'s "cyipopt" extra')
         if self._kept is None or not self._kept[0].refresh(model):
             compiled = CompiledModel(model)
-            self._kept, self._last = (compiled, type(self)._make_backend(compiled)), None
+            self._kept, self._last = (compiled, self._make_backend(compiled)), None
         compiled, backend = self._kept
         bounds = compiled.bounds()
         start = Point(compiled.start(), np.zeros_like(bounds.lbx), np.zeros_like(bounds.lbg))

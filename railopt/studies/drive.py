@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Unpack
 import pandas as pd
 
 from railopt.data.journey import Journey
-from railopt.data.load import Source, load_journey, load_track, load_train
+from railopt.data.load import FilePath, Source, load_journey, load_track, load_train
 from railopt.data.run import Run, RunOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
@@ -57,7 +57,9 @@ class DriveResult(RunResult):
 
     def headline(self) -> str:
         saved = self.flat_out_energy_kwh - self.energy_kwh
-        amount = f"{abs(saved):.2f} kWh" if self.saving_pct is None else f"{abs(self.saving_pct):.1f} %"
+        amount = (
+            f"{abs(saved):.2f} kWh" if self.saving_pct is None else f"{abs(self.saving_pct):.1f} %"
+        )
         return (
             f"In {self.running_time_s:.1f} s, {self.train} needs {self.energy_kwh:.2f} kWh on "
             f"{self.track}: {amount} {'less' if saved >= 0 else 'more'} than flat out, which takes "
@@ -108,7 +110,7 @@ def drive(
     journey: Source | Journey | None = None,
     nlp_solver: str = "casadi",
     time_limit_s: float | None = None,
-    write_model: Source | None = None,
+    write_model: FilePath | None = None,
     **run: Unpack[RunOptions],
 ) -> DriveResult:
     """Find the driving that takes the least net energy.
@@ -146,7 +148,9 @@ def build_drive(
 
     The grid gets a point at each of ``points_m``; ``fineness`` multiplies its density.
     """
-    problem = _pose(load_track(track), load_train(train), time_s, supplement_pct, journey, Run(**run))
+    problem = _pose(
+        load_track(track), load_train(train), time_s, supplement_pct, journey, Run(**run)
+    )
     start, end = problem.driver.route.stops[[0, -1]]
     for point in points_m:
         if not start <= point <= end:
@@ -187,7 +191,10 @@ def _pose(
     run: Run,
 ) -> _Problem:
     if sum(option is not None for option in (time_s, supplement_pct, journey)) != 1:
-        raise InputError("give one of --time, --supplement and --journey (in Python: time_s, supplement_pct, journey)")
+        raise InputError(
+            "give one of --time, --supplement and --journey "
+            "(in Python: time_s, supplement_pct, journey)"
+        )
     if journey is not None:
         journey = load_journey(journey)
         driver = Driver(journey_route(track, train, journey, run), journey=journey)
@@ -222,7 +229,9 @@ def _result(problem: _Problem, driving: Driving, elapsed: float) -> DriveResult:
         iterations=driving.iterations,
         flat_out=trajectory_table(fastest),
         windows=(
-            pd.DataFrame() if journey is None else windows_table(trajectory, journey, driving.departure)
+            pd.DataFrame()
+            if journey is None
+            else windows_table(trajectory, journey, driving.departure)
         ),
         elapsed_s=elapsed,
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
-from railopt.data.load import Source, load_track, load_train
+from railopt.data.load import FilePath, Source, load_track, load_train
 from railopt.data.run import Run, RunOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
@@ -59,7 +59,7 @@ def pareto(
     evaluations: int | None = None,
     nlp_solver: str | None = None,
     time_limit_s: float | None = None,
-    write_model: Source | None = None,
+    write_model: FilePath | None = None,
     **run: Unpack[RunOptions],
 ) -> ParetoResult:
     """Find the runs that no other beats in both running time and net energy.
@@ -104,7 +104,7 @@ def _check_method(
     seed: int | None,
     evaluations: int | None,
     nlp_solver: str | None,
-    write_model: Source | None,
+    write_model: FilePath | None,
 ) -> None:
     if method not in (*METHODS, "nlp"):
         raise InputError(f"method: must be {', '.join(METHODS)} or nlp, not {method!r}")

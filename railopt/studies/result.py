@@ -4,13 +4,15 @@ import functools
 import inspect
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+from railopt.atomic import refuse_overwriting
 from railopt.data.base import Case
 from railopt.notices import collecting_notices
 
@@ -38,6 +40,8 @@ class Result(Part):
     """Name of the module in ``railopt.studies`` and in ``railopt.report.figures``."""
     columns: ClassVar[tuple[str, str]] = ("Result", "Baseline")
     """Headings of a row's value and baseline."""
+    conventions: ClassVar[tuple[str, ...]] = ()
+    """What the study always assumes; ``assumptions`` holds what this run assumed besides."""
 
     elapsed_s: float = 0.0
     seed: int | None = None
@@ -96,22 +100,40 @@ def recorded(study: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Resu
     @functools.wraps(study)
     def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         started = time.perf_counter()
+        given = {**dict(zip(signature.parameters, args, strict=False)), **kwargs}
+        inputs = {name: plain(value) for name, value in given.items()}
+        if inputs.get("write_model"):
+            _protect_from_export(Path(inputs["write_model"]), inputs)
         with collecting_notices() as notices:
             result = study(*args, **kwargs)
-        given = {**dict(zip(signature.parameters, args, strict=False)), **kwargs}
         read_earlier = [
             n for case in given.values() if isinstance(case, Case) for n in case.notices
         ]
         remarks = [*result.assumptions, *read_earlier, *notices]
         return result.model_copy(
             update={
-                "inputs": {name: plain(value) for name, value in given.items()},
+                "inputs": inputs,
                 "assumptions": tuple(dict.fromkeys(remarks)),
                 "elapsed_s": result.elapsed_s or time.perf_counter() - started,
             }
         )
 
     return run
+
+
+def files_named_in(inputs: Mapping[str, Any]) -> list[Path]:
+    """Every file that a study with these recorded arguments reads."""
+    from railopt.data.load import input_files
+
+    values = [value for name, value in inputs.items() if name not in ("write_model", "out")]
+    texts = [item for v in values for item in (v if isinstance(v, list) else [v])]
+    return [file for text in texts if isinstance(text, str) for file in input_files(text)]
+
+
+def _protect_from_export(model_file: Path, inputs: Mapping[str, Any]) -> None:
+    read = files_named_in(inputs)
+    for suffix in (model_file.suffix, ".row", ".col"):
+        refuse_overwriting(model_file.parent / (model_file.stem + suffix), read)
 
 
 def plain(value: object) -> Any:

@@ -87,7 +87,8 @@ def trajectory_table(trajectory: Trajectory) -> pd.DataFrame:
             "position_m": position,
             "speed_kmh": trajectory.speed / KMH,
             "force_kn": force / KILO,
-            "friction_kn": np.clip(at_points(trajectory.friction_work), 0, np.maximum(-force, 0)) / KILO,
+            "friction_kn": np.clip(at_points(trajectory.friction_work), 0, np.maximum(-force, 0))
+            / KILO,
             "wheel_power_kw": force * trajectory.speed / KILO,
             "energy_kwh": np.append(0.0, np.cumsum(trajectory.step_energy)) / KWH,
             "limit_kmh": np.minimum(np.append(limit, np.inf), np.append(np.inf, limit)) / KMH,
@@ -133,4 +134,4 @@ def passings_table(trajectory: Trajectory, track: Track, reverse: bool) -> pd.Da
             "speed_kmh": trajectory.speed_at(front) / KMH,
         }
     )
-    return table[passed].sort_values("time_s", ignore_index=True)
+    return table.iloc[np.flatnonzero(passed)].sort_values("time_s", ignore_index=True)

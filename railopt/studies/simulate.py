@@ -21,6 +21,12 @@ class RunResult(Result):
 
     study: ClassVar[str] = "simulate"
     columns: ClassVar[tuple[str, str]] = ("Flat out", "")
+    conventions: ClassVar[tuple[str, ...]] = (
+        "Net energy is drawn at the supply: traction less regeneration, with their efficiencies, "
+        "plus auxiliaries over the whole time. The supply takes all that is regenerated.",
+        "The electric brake is used first; friction braking recovers nothing.",
+        "A speed limit holds until the rear of the train has cleared it.",
+    )
 
     track: str
     train: str

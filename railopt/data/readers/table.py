@@ -221,6 +221,6 @@ class Table:
         marks = self._proven_marks[role.title] or set().union(*self._proven_marks.values())
         if marks:
             return next(iter(marks)) if len(marks) == 1 else None
-        usual, other = {",": ".,", ";": ",."}.get(self.delimiter or "", "  ")
+        usual, other = {",": (".", ","), ";": (",", ".")}.get(self.delimiter or "", (" ", " "))
         has_other = any(other in str(cell) for cell in self.cells(role))
         return None if usual == " " or has_other else usual

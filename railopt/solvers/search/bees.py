@@ -77,4 +77,4 @@ class NSBA(Method):
         moves = random.random(parents.shape) < float(size) ** -random.random((count, 1))
         moves[np.arange(count), random.integers(size, size=count)] = True
         steps = np.maximum(spread, one_value) * random.standard_normal(parents.shape)
-        return np.clip(parents + moves * steps, 0.0, 1.0)
+        return np.asarray(np.clip(parents + moves * steps, 0.0, 1.0))

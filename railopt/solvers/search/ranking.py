@@ -39,10 +39,10 @@ def unbeaten(scores: Floats) -> Ints:
     is_kept = np.ones(len(order), dtype=bool)
     if values.shape[1] == 2:
         is_kept[1:] = values[1:, 1] < np.minimum.accumulate(values[:-1, 1])
-        return order[is_kept]
+        return np.asarray(order[is_kept])
     is_kept[1:] = (values[1:] != values[:-1]).any(axis=1)
     order = order[is_kept]
-    return order[_front_numbers(scores[order, 1:]) == 0] if len(order) > 1 else order
+    return np.asarray(order[_front_numbers(scores[order, 1:]) == 0] if len(order) > 1 else order)
 
 
 def by_front_and_crowding(scores: Floats) -> Ints:

@@ -79,7 +79,7 @@ class ParetoResult(Result):
     def at(self, point: int) -> Self:
         """This result with another chosen point, to plot or save."""
         chosen = {"point": int(require_point(point, len(self.front)))}
-        figures = self.front.loc[point, ["running_time_s", "energy_kwh"]].astype(float).to_dict()
+        figures = {key: float(self.front[key][point]) for key in ("running_time_s", "energy_kwh")}
         return self.model_copy(update={**chosen, **figures, "trajectory": self.profile(point)})
 
     def summary(self) -> dict[str, Any]:
