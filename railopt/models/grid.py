@@ -16,9 +16,9 @@ from railopt.units import KMH
 MOST_INTERVALS = 500_000
 
 _CLOSEST = 0.02
-_LONGEST_TIME = 8.0
-_FEWEST_PER_LEG = 36
-_SPEED_STEP, _SPEED_STEP_SHARE = 0.5, 0.025
+_LONGEST_TIME = 16.0
+_FEWEST_PER_LEG = 30
+_SPEED_STEP, _SPEED_STEP_SHARE = 0.6, 0.03
 # A change of gradient or curve gets no point if ignoring it moves the speed by less than this.
 _UNSEEN_SPEED = 0.02 * KMH
 

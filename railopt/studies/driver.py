@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from railopt.arrays import Floats
 from railopt.data.journey import Journey
@@ -17,6 +18,7 @@ from railopt.physics.replay import Plan, replay
 from railopt.physics.route import Route
 from railopt.physics.trajectory import Trajectory
 from railopt.solvers.nlp import NlpSolver
+from railopt.studies.refinement import parts_needed
 from railopt.studies.runs import running_time_from
 from railopt.studies.timetable import feasible_times, window_miss, windows_table
 from railopt.units import KMH, KWH
@@ -105,6 +107,15 @@ class Driver:
 
     def plan(self, running_time_s: float | None) -> Driving:
         """The least-energy run in this time, on a grid refined until the replay agrees."""
+        with PauseGC():  # Collecting among a model's many objects would take longer than Ipopt.
+            return _accepted(self._solve_and_refine(running_time_s))
+
+    def solve(self) -> Driving:
+        """Solve the model as it stands, with whatever was added to it."""
+        with PauseGC():
+            return _accepted(self._solve_and_correct())
+
+    def _solve_and_refine(self, running_time_s: float | None) -> Driving:
         if running_time_s is not None:
             running_time_s = running_time_from(self.fastest.running_time, running_time_s, None)
         if self.model is None:
@@ -113,19 +124,15 @@ class Driver:
             self.model.running_time_s = running_time_s
         driving = self._solve_and_correct()
         for _ in range(_MOST_REFINEMENTS):
-            plan, parts = driving.plan, _parts_needed(driving)
+            plan, parts = driving.plan, self._parts_needed(driving)
             if parts.max() == 1 or parts.sum() > MOST_INTERVALS:
                 break
             grid = subdivide(plan.position, plan.speed, parts)
             self._build_on(
                 grid, np.sqrt(np.interp(grid, plan.position, plan.speed**2)), running_time_s
             )
-            driving = self._solve_and_correct()
-        return _accepted(driving)
-
-    def solve(self) -> Driving:
-        """Solve the model as it stands, with whatever was added to it."""
-        return _accepted(self._solve_and_correct())
+            driving = self._solve_and_correct(driving.iterations)
+        return driving
 
     def _pace(self, running_time_s: float | None) -> tuple[Floats, Floats]:
         """Positions along the run, and a rough time in motion between each pair."""
@@ -144,12 +151,11 @@ class Driver:
         start_from(self.model.motion, speed)
         return self.model
 
-    def _solve_and_correct(self) -> Driving:
+    def _solve_and_correct(self, iterations: int = 0) -> Driving:
         """Solve, then trim the effort table's offsets and the time until the replay agrees."""
         model = self.model
         is_timed = self.journey is None and model.on_time.active
         wanted = model.running_time_s.value if is_timed else None
-        iterations = 0
         try:
             for _ in range(_MOST_CORRECTIONS):
                 iterations += self.solver.solve(model, self._is_warm).iterations or 0
@@ -189,14 +195,30 @@ class Driver:
             iterations=iterations,
         )
 
-    def _prices(self) -> Floats | None:
-        """A delay on a leg's last interval costs what a second less for that leg would."""
-        motion = self.model.motion
-        last_intervals = [point - 1 for point in (*motion.stops, motion.points.last())]
-        duals = [self.model.dual.get(motion.clock[i]) for i in last_intervals]
+    def _delay_costs(self) -> Floats | None:
+        """Per interval, the energy that a delay of one second would cost."""
+        duals = [self.model.dual.get(clock) for clock in self.model.motion.clock.values()]
         if None in duals or not self.model.objective.active:
             return None
-        return np.asarray(np.array(duals, dtype=float) * KWH - self.route.vehicle.auxiliary_power)
+        return np.asarray(np.array(duals, dtype=float) * KWH)
+
+    def _prices(self) -> Floats | None:
+        """A delay on a leg's last interval costs what a second less for that leg would."""
+        motion, costs = self.model.motion, self._delay_costs()
+        if costs is None:
+            return None
+        last_intervals = [point - 1 for point in (*motion.stops, motion.points.last())]
+        return np.asarray(costs[last_intervals] - self.route.vehicle.auxiliary_power)
+
+    def _parts_needed(self, driving: Driving) -> Floats:
+        run, costs = driving.trajectory, self._delay_costs()
+        if costs is None:  # A solver without duals: take the front's mean slope.
+            added = max(run.running_time - self.fastest.running_time, 1.0)
+            costs = np.full(len(driving.plan.force), abs(self.fastest.energy - run.energy) / added)
+        planned_time = self.model.motion.time_s[len(costs)].value
+        bias = run.energy - driving.model_energy + costs.mean() * (run.time[-1] - planned_time)
+        parts = parts_needed(self.route, driving.plan, costs, run.energy, float(bias))
+        return np.maximum(parts, 2) if driving.fault() else parts
 
 
 def _accepted(driving: Driving) -> Driving:
@@ -215,7 +237,3 @@ def _capped_to_take(position: Floats, speed: Floats, duration: float) -> Floats:
         else:
             fast = (slow + fast) / 2
     return np.minimum(speed, fast)
-
-
-def _parts_needed(driving: Driving) -> Floats:
-    return np.ones(len(driving.plan.force))

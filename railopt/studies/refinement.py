@@ -1,0 +1,62 @@
+"""Where a solved plan needs a finer grid.
+
+The optimal force jumps between full traction, holding, coasting and braking. An interval that
+holds a jump can only average it, which cuts the corner of the speed profile and loses time.
+"""
+
+import numpy as np
+
+from railopt.arrays import Floats
+from railopt.physics.replay import Plan
+from railopt.physics.route import Route
+from railopt.units import KWH
+
+# The energy is meant to be right within the larger of these; the second is for 120 t or more.
+_SHARE, _LEAST, _LEAST_FOR_MASS = 1e-3, 0.02 * KWH, 120e3
+# Shares of that tolerance: the estimated loss that calls for a finer grid, and the aim then.
+_TRIGGER, _AIM = 0.5, 0.15
+_MOST_PARTS = 16
+
+
+def parts_needed(route: Route, plan: Plan, price: Floats, energy: float, bias: float) -> Floats:
+    """Into how many parts to cut each interval; all 1 if the grid will do.
+
+    ``price`` is what a second is worth in each interval, and ``bias`` is the replayed less the
+    modelled energy at equal time.
+    """
+    tolerance = max(_SHARE * abs(energy), _LEAST * min(1.0, route.vehicle.mass / _LEAST_FOR_MASS))
+    loss = 1.3 * _corner_losses(route, plan, price)
+    # The model's own error grows with the cube of an interval's change of speed.
+    change = np.abs(np.diff(plan.speed)) ** 3
+    loss += abs(bias) * change / max(change.sum(), 1e-12)
+    if loss.sum() <= _TRIGGER * tolerance:
+        return np.ones(len(loss))
+    # Cutting into n parts leaves 1/n² of a loss, so the fewest parts go by its cube root.
+    root = np.cbrt(loss)
+    parts = root * np.sqrt(root.sum() / (_AIM * tolerance))
+    return np.asarray(np.clip(np.ceil(parts - 0.2), 1, _MOST_PARTS))
+
+
+def _corner_losses(route: Route, plan: Plan, price: Floats) -> Floats:
+    vehicle, length = route.vehicle, np.diff(plan.position)
+    speed = (plan.speed[:-1] + plan.speed[1:]) / 2
+    duration = length / speed
+    # A jump shows in both the acceleration and the force; a change of gradient in one of them.
+    kink = np.diff(np.diff(plan.speed) / duration)
+    push = np.diff(plan.force) / vehicle.inertia
+    jump = np.where(kink * push > 0, np.sign(kink) * np.minimum(np.abs(kink), np.abs(push)), 0.0)
+    jump = np.pad(jump * (plan.speed[1:-1] > 0), 1)
+    first, second = jump[:-1], jump[1:]
+    averaged = np.maximum(first * second, 0) / np.maximum(np.abs(first + second), 1e-12)
+    # A jump that fell on a point may belong beside it, unless a limit holds it there.
+    limit = route.sections.limit[route.section_at(plan.position[:-1] + length / 2)]
+    held = plan.speed > np.minimum(np.append(limit, np.inf), np.append(np.inf, limit)) - 0.01
+    free = np.abs(jump) * ~held
+    snapped = (free[:-1] + free[1:]) / 50
+
+    drag_slope = vehicle.davis_b + 2 * vehicle.davis_c * speed
+    worth = np.maximum(
+        np.abs(price / speed**2 - drag_slope / vehicle.traction_efficiency),
+        np.abs(price / speed**2 - drag_slope * vehicle.regen_efficiency),
+    )
+    return np.asarray((averaged + snapped) * worth * speed * duration**2 / 2)
