@@ -18,7 +18,7 @@ _EXPORTS = {
     "studies.drive": ["build_drive", "drive", "solve_drive"],
     "studies.pareto": ["pareto"],
     "studies.hybrid": ["build_hybrid", "hybrid", "solve_hybrid"],
-    "studies.engines": ["build_engines", "engines", "solve_engines"],
+    "studies.engines": ["build_engines", "engine_controller", "engines", "solve_engines"],
     "studies.supply": ["build_supply", "supply"],
     "studies.dwell": ["build_dwell", "dwell", "solve_dwell"],
     "report.folder": ["load_result", "save"],

@@ -18,6 +18,10 @@ def _writable_folder(folder: Path | None) -> Path | None:
     return folder
 
 
+Text = str | None
+Number = float | None
+Count = int | None
+
 TrackArgument = Annotated[str, Argument(metavar="TRACK", help="A file or a bundled name.")]
 TrainArgument = Annotated[str, Argument(metavar="TRAIN", help="A file or a bundled name.")]
 
@@ -83,3 +87,12 @@ def given(parameters: dict[str, Any]) -> dict[str, Any]:
         for name, value in parameters.items()
         if name not in ("as_json", "out") and value is not None and value is not False
     }
+
+
+def numbers(option: str, text: str, kind: type[float] | type[int] = float) -> tuple[Any, ...]:
+    """The value of an option that takes a list, such as ``30,30,45``."""
+    try:
+        return tuple(kind(part) for part in text.split(","))
+    except ValueError:
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{option}: expected {wanted} between commas, not {text!r}") from None

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from railopt.arrays import Floats
 from railopt.data.journey import TimingPoint
 from railopt.models.motion import motion_block
-from railopt.physics.laws import source_energy
+from railopt.physics.laws import share_above_cutoff, source_energy
 from railopt.physics.trajectory import Trajectory
 from railopt.units import KILO, KMH, KWH
 
@@ -28,16 +28,19 @@ def driving_model(fastest: Trajectory, grid: Floats) -> Any:
     vehicle = fastest.route.vehicle
     model = pyo.ConcreteModel("drive")
     model.motion = motion = motion_block(fastest, grid)
-    lengths = np.diff(grid).tolist()
+    lengths, speed = np.diff(grid), fastest.speed_at(grid)
 
-    def work(force_kn: Any) -> Any:
-        return pyo.quicksum(KILO * length * force_kn[i] for i, length in enumerate(lengths))
+    def work(force_kn: Any, distances: Floats) -> Any:
+        return pyo.quicksum(
+            KILO * metres * force_kn[i] for i, metres in enumerate(distances.tolist())
+        )
 
-    arrival = motion.time_s[len(lengths)]
-    energy = source_energy(vehicle, work(motion.traction_kn), work(motion.regen_kn), arrival)
+    # Where even the flat-out run is too slow to regenerate, every run is.
+    regenerating = lengths * share_above_cutoff(vehicle, speed[:-1], speed[1:])
+    traction, regen = work(motion.traction_kn, lengths), work(motion.regen_kn, regenerating)
+    energy = source_energy(vehicle, traction, regen, motion.time_s[len(lengths)])
     model.energy_kwh = pyo.Expression(expr=energy / KWH)
 
-    speed = fastest.speed_at(grid)
     grid_error = np.sum(2 * np.diff(grid) / (speed[:-1] + speed[1:])) - fastest.running_time
     most_ms = KILO * (_MOST_LATENESS + max(float(grid_error), 0.0))
     model.lateness_ms = pyo.Var(bounds=(0, most_ms), initialize=0.0)

@@ -157,6 +157,12 @@ def applied_force(vehicle: Vehicle, demand: Any, speed: Any, resisting: Any) -> 
 def recovered_force(vehicle: Vehicle, force: Any, speed: Any, next_speed: Any) -> Any:
     """The part of a step's braking force that regenerates; the electric brake is used first."""
     electric = np.minimum(np.maximum(-force, 0.0), regen_limit(vehicle, (speed + next_speed) / 2))
+    return electric * share_above_cutoff(vehicle, speed, next_speed)
+
+
+@law
+def share_above_cutoff(vehicle: Vehicle, speed: Any, next_speed: Any) -> Any:
+    """The share of a step's length that is run fast enough to regenerate."""
     high, low = np.maximum(speed, next_speed) ** 2, np.minimum(speed, next_speed) ** 2
-    share_above_cutoff = (high - vehicle.min_regen_speed**2) / np.maximum(high - low, 1e-12)
-    return electric * np.minimum(np.maximum(share_above_cutoff, 0.0), 1.0)
+    share = (high - vehicle.min_regen_speed**2) / np.maximum(high - low, 1e-12)
+    return np.minimum(np.maximum(share, 0.0), 1.0)

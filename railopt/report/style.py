@@ -46,6 +46,12 @@ def panels(rows: int, height: float = 1.9, sharex: bool = True) -> tuple[Figure,
     return figure, list(figure.subplots(rows, 1, sharex=sharex, squeeze=False)[:, 0])
 
 
+def columns(count: int, height: float = 3.0) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a journal's page, with ``count`` panels side by side."""
+    figure = _Figure(figsize=(7.2, height), layout="constrained")
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
 def legend_above(axes: Axes) -> None:
     """Put the legend in one row above a panel, where it hides no data."""
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0.1)

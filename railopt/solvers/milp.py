@@ -9,11 +9,12 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from railopt.errors import InfeasibleError, InputError
 from railopt.solvers.outcome import SolveReport, Status
 
+_MIXED = StandardFormFormat.MIXED_STANDARD_FORM
 _ENDINGS: dict[str, Status] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -77,7 +78,7 @@ def solve_milp(
 def _matrix_form(model: Any) -> Any:
     """One sparse matrix: far quicker than Pyomo's row-by-row HiGHS interface on large models."""
     try:
-        form = LinearStandardFormCompiler().write(model, mixed_form=True, set_sense=None)
+        form = LinearStandardFormCompiler().write(model, format=_MIXED, set_sense=None)
     except InfeasibleConstraintException as error:
         raise InfeasibleError(str(error)) from None
     except ValueError as error:

@@ -12,7 +12,7 @@ from railopt.data.load import FilePath, Source, load_journey, load_track, load_t
 from railopt.data.run import Run, RunOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InfeasibleError, InputError
+from railopt.errors import InputError
 from railopt.physics.route import build_route
 from railopt.solvers import export
 from railopt.studies.driver import Driver, Driving
@@ -125,11 +125,7 @@ def drive(
     driver.use_solver(nlp_solver, time_limit_s)
     if write_model is not None:
         export.write_model(driver.build(problem.running_time), write_model)
-    try:
-        driving = driver.plan(problem.running_time)
-    except InfeasibleError as error:
-        wanted = "the running time" if driver.journey is None else f"all of {driver.journey.label}"
-        raise InfeasibleError(f"no run meets {wanted}: {error}") from None
+    driving = driver.plan(problem.running_time)
     return _result(problem, driving, time.perf_counter() - started)
 
 

@@ -9,16 +9,16 @@ from pyomo.common.gc_manager import PauseGC
 
 from railopt.arrays import Floats
 from railopt.data.journey import Journey
-from railopt.errors import SolveError
+from railopt.errors import InfeasibleError, SolveError
 from railopt.models.driving import add_running_time, add_windows, driving_model
 from railopt.models.grid import MOST_INTERVALS, choose_grid, subdivide
 from railopt.models.motion import plan_of, start_from, update_effort, values_of
 from railopt.physics.flat_out import flat_out
 from railopt.physics.replay import Plan, replay
 from railopt.physics.route import Route
-from railopt.physics.trajectory import Trajectory
+from railopt.physics.trajectory import Trajectory, trajectory_of
 from railopt.solvers.nlp import NlpSolver
-from railopt.studies.refinement import parts_needed
+from railopt.studies.refinement import energy_tolerance, parts_needed
 from railopt.studies.runs import running_time_from
 from railopt.studies.timetable import feasible_times, window_miss, windows_table
 from railopt.units import KMH, KWH
@@ -30,6 +30,9 @@ _ARRIVAL_AIM = 0.05
 _EFFORT_SETTLED = 2e-3
 _MOST_CORRECTIONS = 6
 _MOST_REFINEMENTS = 3
+# What a refinement leaves is a fraction of what it gained, so a gain of few tolerances is the last.
+_SMALL_GAIN = 6.0
+_RESCUE_FINENESS = 6.0
 
 IPOPT_OPTIONS: dict[str, Any] = {
     "tol": 1e-6,
@@ -122,16 +125,26 @@ class Driver:
             self.build(running_time_s)
         elif running_time_s is not None:
             self.model.running_time_s = running_time_s
-        driving = self._solve_and_correct()
+        try:
+            driving = self._solve_and_correct()
+        except InfeasibleError:
+            # A climb taken at a crawl can be beyond a coarse grid, though not beyond the train.
+            self.build(running_time_s, fineness=_RESCUE_FINENESS)
+            try:
+                driving = self._solve_and_correct()
+            except InfeasibleError as error:
+                wanted = f"all of {self.journey.label}" if self.journey else "the running time"
+                raise InfeasibleError(f"no run meets {wanted}: {error}") from None
+        gain = np.inf
         for _ in range(_MOST_REFINEMENTS):
-            plan, parts = driving.plan, self._parts_needed(driving)
+            plan, parts = driving.plan, self._parts_needed(driving, gain)
             if parts.max() == 1 or parts.sum() > MOST_INTERVALS:
                 break
             grid = subdivide(plan.position, plan.speed, parts)
-            self._build_on(
-                grid, np.sqrt(np.interp(grid, plan.position, plan.speed**2)), running_time_s
-            )
-            driving = self._solve_and_correct(driving.iterations)
+            speed = np.sqrt(np.interp(grid, plan.position, plan.speed**2))
+            self._build_on(grid, speed, running_time_s)
+            coarse, driving = driving, self._solve_and_correct(driving.iterations)
+            gain = abs(coarse.trajectory.energy - driving.trajectory.energy)
         return driving
 
     def _pace(self, running_time_s: float | None) -> tuple[Floats, Floats]:
@@ -210,14 +223,17 @@ class Driver:
         last_intervals = [point - 1 for point in (*motion.stops, motion.points.last())]
         return np.asarray(costs[last_intervals] - self.route.vehicle.auxiliary_power)
 
-    def _parts_needed(self, driving: Driving) -> Floats:
+    def _parts_needed(self, driving: Driving, last_gain: float) -> Floats:
         run, costs = driving.trajectory, self._delay_costs()
         if costs is None:  # A solver without duals: take the front's mean slope.
             added = max(run.running_time - self.fastest.running_time, 1.0)
             costs = np.full(len(driving.plan.force), abs(self.fastest.energy - run.energy) / added)
-        planned_time = self.model.motion.time_s[len(costs)].value
-        bias = run.energy - driving.model_energy + costs.mean() * (run.time[-1] - planned_time)
-        parts = parts_needed(self.route, driving.plan, costs, run.energy, float(bias))
+        tolerance = energy_tolerance(self.route, run.energy, costs)
+        if last_gain < _SMALL_GAIN * tolerance and not driving.fault():
+            return np.ones(len(costs))
+        planned = trajectory_of(self.route, *driving.plan)
+        bias = run.energy - planned.energy + np.median(costs) * (run.time[-1] - planned.time[-1])
+        parts = parts_needed(self.route, driving.plan, costs, tolerance, float(bias))
         return np.maximum(parts, 2) if driving.fault() else parts
 
 

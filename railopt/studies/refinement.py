@@ -7,6 +7,7 @@ holds a jump can only average it, which cuts the corner of the speed profile and
 import numpy as np
 
 from railopt.arrays import Floats
+from railopt.physics.laws import regen_limit
 from railopt.physics.replay import Plan
 from railopt.physics.route import Route
 from railopt.units import KWH
@@ -15,17 +16,23 @@ from railopt.units import KWH
 _SHARE, _LEAST, _LEAST_FOR_MASS = 1e-3, 0.02 * KWH, 120e3
 # Shares of that tolerance: the estimated loss that calls for a finer grid, and the aim then.
 _TRIGGER, _AIM = 0.5, 0.15
-_MOST_PARTS = 16
+_TIME = 0.02
+_MOST_PARTS = 8
 
 
-def parts_needed(route: Route, plan: Plan, price: Floats, energy: float, bias: float) -> Floats:
+def energy_tolerance(route: Route, energy: float, price: Floats) -> float:
+    """How right the energy is meant to be; ``price`` is a second's worth in each interval."""
+    least = _LEAST * min(1.0, route.vehicle.mass / _LEAST_FOR_MASS)
+    # Near the minimum time a second is all but priceless, and the time is what can be got right.
+    return max(_SHARE * abs(energy), least, _TIME * float(np.median(price)))
+
+
+def parts_needed(route: Route, plan: Plan, price: Floats, tolerance: float, bias: float) -> Floats:
     """Into how many parts to cut each interval; all 1 if the grid will do.
 
-    ``price`` is what a second is worth in each interval, and ``bias`` is the replayed less the
-    modelled energy at equal time.
+    ``bias`` is the replayed less the planned energy at equal time.
     """
-    tolerance = max(_SHARE * abs(energy), _LEAST * min(1.0, route.vehicle.mass / _LEAST_FOR_MASS))
-    loss = 1.3 * _corner_losses(route, plan, price)
+    loss = 1.3 * _corner_losses(route, plan, price) + _skipped_phase_losses(route, plan, price)
     # The model's own error grows with the cube of an interval's change of speed.
     change = np.abs(np.diff(plan.speed)) ** 3
     loss += abs(bias) * change / max(change.sum(), 1e-12)
@@ -52,7 +59,7 @@ def _corner_losses(route: Route, plan: Plan, price: Floats) -> Floats:
     limit = route.sections.limit[route.section_at(plan.position[:-1] + length / 2)]
     held = plan.speed > np.minimum(np.append(limit, np.inf), np.append(np.inf, limit)) - 0.01
     free = np.abs(jump) * ~held
-    snapped = (free[:-1] + free[1:]) / 50
+    snapped = (free[:-1] + free[1:]) / 25
 
     drag_slope = vehicle.davis_b + 2 * vehicle.davis_c * speed
     worth = np.maximum(
@@ -60,3 +67,19 @@ def _corner_losses(route: Route, plan: Plan, price: Floats) -> Floats:
         np.abs(price / speed**2 - drag_slope * vehicle.regen_efficiency),
     )
     return np.asarray((averaged + snapped) * worth * speed * duration**2 / 2)
+
+
+def _skipped_phase_losses(route: Route, plan: Plan, price: Floats) -> Floats:
+    """Coasting, or electric braking alone, is skipped if it should be shorter than an interval."""
+    vehicle, speed = route.vehicle, plan.speed[1:-1]
+    before, after = plan.force[:-1], plan.force[1:]
+    duration = (2 * np.diff(plan.position) / (plan.speed[:-1] + plan.speed[1:]))[:-1]
+    electric, regained = -regen_limit(vehicle, speed), vehicle.regen_efficiency
+    saved_by_coasting = 1 / vehicle.traction_efficiency - regained * (after > 1.01 * electric)
+    loss = np.zeros(len(speed))
+    for level, saved in ((0.0, saved_by_coasting), (electric, regained)):
+        # The phase saves in proportion to its length, and costs time by its square.
+        best = saved * vehicle.inertia * speed**2 / np.maximum(price[:-1], 1e-9)
+        is_skipped = (after < level - 1e-3 * vehicle.inertia) & (best < 2 * duration)
+        loss += is_skipped * saved * np.maximum(before - level, 0) * speed * best / 2
+    return np.append(loss, 0.0)

@@ -31,7 +31,8 @@ class Space:
         """The user's points for rows of the cube."""
         points = self._origin + unit * self._span
         np.rint(points, out=points, where=self.integers)
-        return np.asarray(np.minimum(np.maximum(points, self.low), self.high) + 0.0  # No negative zero.)
+        inside: Floats = np.minimum(np.maximum(points, self.low), self.high)
+        return inside + 0.0  # No negative zero.
 
     def to_unit(self, points: Floats) -> Floats:
         """Rows of the cube for the user's points."""
