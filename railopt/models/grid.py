@@ -27,13 +27,8 @@ def choose_grid(
     fastest: Trajectory, typical_speed: float, points: Sequence[float] = (), fineness: float = 1.0
 ) -> Floats:
     """Positions for a model of the route that ``fastest`` runs flat out, including ``points``."""
-    route = fastest.route
-    sections = route.sections
-    required = np.union1d(sections.edges[np.isfinite(sections.edge_limit)], np.array(points))
-    limit_changes = sections.edges[1:-1][np.diff(sections.limit) != 0]
-    grid = _with(required, limit_changes, _CLOSEST)
-    grid = _with_line_changes(grid, fastest, typical_speed)
-    grid = _with(grid, _switching_points(fastest), 10 * _CLOSEST)
+    grid = line_points(fastest, typical_speed, points)
+    grid = with_points(grid, switching_points(fastest), 10 * _CLOSEST)
 
     moving = np.diff(fastest.position) > 0
     position = np.append(fastest.position[0], fastest.position[1:][moving])
@@ -46,7 +41,17 @@ def choose_grid(
             f"{MOST_INTERVALS:,}; solve it in parts with from_stop and to_stop"
         )
     shares = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), at_grid)
-    return _with(grid, np.interp(shares, wanted, position), _CLOSEST / 4)
+    return with_points(grid, np.interp(shares, wanted, position), _CLOSEST / 4)
+
+
+def line_points(fastest: Trajectory, typical_speed: float, points: Sequence[float]) -> Floats:
+    """Stops, ``points``, changes of limit, and the changes of line force that the speed shows."""
+    sections = fastest.route.sections
+    required = np.union1d(sections.edges[np.isfinite(sections.edge_limit)], np.array(points))
+    limit_changes = sections.edges[1:-1][np.diff(sections.limit) != 0]
+    return _with_line_changes(
+        with_points(required, limit_changes, _CLOSEST), fastest, typical_speed
+    )
 
 
 def subdivide(grid: Floats, speed: Floats, parts: Floats) -> Floats:
@@ -57,10 +62,10 @@ def subdivide(grid: Floats, speed: Floats, parts: Floats) -> Floats:
         mean_speed = speed[i] + (speed[i + 1] - speed[i]) * elapsed / 2
         covered = 2 * elapsed * mean_speed / (speed[i] + speed[i + 1])
         cuts.append(grid[i] + covered * (grid[i + 1] - grid[i]))
-    return _with(grid, np.concatenate(cuts), _CLOSEST / 4)
+    return with_points(grid, np.concatenate(cuts), _CLOSEST / 4)
 
 
-def _with(grid: Floats, extra: Floats, closest: float) -> Floats:
+def with_points(grid: Floats, extra: Floats, closest: float) -> Floats:
     """Add those of ``extra`` that keep their distance from the grid and from each other."""
     extra = np.unique(extra[(extra > grid[0]) & (extra < grid[-1])])
     ahead = np.searchsorted(grid, extra)
@@ -80,13 +85,15 @@ def _with_line_changes(grid: Floats, fastest: Trajectory, typical_speed: float) 
         interval = np.searchsorted(grid, edges)
         worst = np.zeros(len(grid) + 1)
         np.maximum.at(worst, interval, error)
-        finer = _with(grid, edges[(error == worst[interval]) & (error > _UNSEEN_SPEED)], _CLOSEST)
+        finer = with_points(
+            grid, edges[(error == worst[interval]) & (error > _UNSEEN_SPEED)], _CLOSEST
+        )
         if len(finer) == len(grid):
             return grid
         grid = finer
 
 
-def _switching_points(fastest: Trajectory) -> Floats:
+def switching_points(fastest: Trajectory) -> Floats:
     """Where the flat-out run reaches a limit or starts to brake; a tight run does so there too."""
     acceleration = np.diff(fastest.speed) / np.diff(fastest.time)
     return fastest.position[1:-1][np.abs(np.diff(acceleration)) > 0.15]

@@ -6,8 +6,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from railopt.arrays import Floats
-from railopt.models.effort import SmoothEffort
-from railopt.physics.laws import braking_limit, regen_limit, running_resistance, traction_limit
+from railopt.models.limits import (
+    Intervals,
+    add_forces,
+    add_limits,
+    assign_forces,
+    net_force_of,
+    update_effort,
+)
+from railopt.models.values import assign, values_of
+from railopt.physics.laws import running_resistance
 from railopt.physics.replay import Plan
 from railopt.physics.trajectory import Trajectory
 from railopt.units import KILO
@@ -48,15 +56,13 @@ def motion_block(fastest: Trajectory, grid: Floats) -> Any:
     block.stops = pyo.Set(initialize=np.searchsorted(grid, fastest.route.stops[1:-1]).tolist())
     intervals = _Intervals(block, _add_variables(block, fastest))
     _add_dynamics(block, intervals)
-    _add_power_limits(block, intervals)
-    _add_effort_table(block, intervals)
-    _add_adhesion_and_comfort(block, intervals)
+    add_limits(block, intervals)
     return block
 
 
 def _add_variables(block: Any, fastest: Trajectory) -> Floats:
     """Return the upper bounds of the speeds."""
-    route, vehicle, grid = fastest.route, fastest.route.vehicle, np.array(block.position_m)
+    route, grid = fastest.route, np.array(block.position_m)
     sections = route.sections
     limit = np.full(len(grid), np.inf)
     # Each section binds the points nearest its ends, and all points within it.
@@ -79,34 +85,17 @@ def _add_variables(block: Any, fastest: Trajectory) -> Floats:
     block.time_s[0].fix(0.0)
     block.dwell_s = pyo.Var(block.stops, bounds=(0, None), initialize=route.dwell)
     block.dwell_s.fix()
-    for name, most in (
-        ("traction_kn", vehicle.traction_force),
-        ("regen_kn", vehicle.regen_force),
-        ("friction_kn", min(vehicle.friction_force, vehicle.brake_force)),
-    ):
-        block.add_component(name, pyo.Var(block.intervals, bounds=(0, most / KILO), initialize=0))
-        if most == 0:
-            block.component(name).fix()
+    add_forces(block, block.intervals)
     return np.asarray(top)
 
 
-class _Intervals:
-    """What several families of constraints share."""
-
+class _Intervals(Intervals):
     def __init__(self, block: Any, top_speed: Floats) -> None:
         route, grid = block.route, np.array(block.position_m)
-        self.vehicle = route.vehicle
+        line = route.sections.line_force, route.sections.tunnel
+        super().__init__(block, top_speed, *(route.mean_between(part, grid) for part in line))
         self.length: list[float] = np.diff(grid).tolist()
-        self.line_force = route.mean_between(route.sections.line_force, grid)
-        self.tunnel = route.mean_between(route.sections.tunnel, grid)
-        self.top_speed = (top_speed[:-1] + top_speed[1:]) / 2
-        speeds = list(block.speed_ms.values())
-        self.speed_sum = [speeds[i] + speeds[i + 1] for i in block.intervals]
-        self.square = [speed**2 for speed in speeds]
-
-    def resisting(self, speed: Floats) -> Floats:
-        resistance = running_resistance(self.vehicle, speed, speed**2, self.tunnel)
-        return np.asarray(resistance + self.line_force)
+        self.square = [speed**2 for speed in self.speed]
 
     def acceleration(self, i: int) -> Any:
         return (self.square[i + 1] - self.square[i]) * (0.5 / self.length[i])
@@ -132,78 +121,17 @@ def _add_dynamics(block: Any, intervals: _Intervals) -> None:
     block.clock = pyo.Constraint(block.intervals, rule=clock)
 
 
-def _add_power_limits(block: Any, intervals: _Intervals) -> None:
-    def limit(force_kn: Any, most_force: float, most_power: float) -> Any:
-        binding = np.flatnonzero(intervals.top_speed * most_force > most_power).tolist()
-        return pyo.Constraint(
-            binding,
-            rule=lambda _, i: force_kn[i] * intervals.speed_sum[i] * 0.5 <= most_power / KILO,
-        )
-
-    vehicle = intervals.vehicle
-    block.traction_power = limit(block.traction_kn, vehicle.traction_force, vehicle.traction_power)
-    block.regen_power = limit(block.regen_kn, vehicle.regen_force, vehicle.regen_power)
-
-
-def _add_effort_table(block: Any, intervals: _Intervals) -> None:
-    vehicle = intervals.vehicle
-    if not len(vehicle.effort_speeds):
-        return
-    # The power limit is a constraint of its own, which the outline must not repeat.
-    block.outline = outline = SmoothEffort(vehicle._replace(traction_power=np.inf))
-    block.effort_offset_kn = pyo.Param(block.intervals, mutable=True, initialize=0.0)
-
-    def effort(block: Any, i: int) -> Any:
-        available_kn = outline(0.5 * intervals.speed_sum[i]) * (1 / KILO)
-        return (None, block.traction_kn[i] - available_kn, block.effort_offset_kn[i])
-
-    block.effort = pyo.Constraint(block.intervals, rule=effort)
-
-
-def _add_adhesion_and_comfort(block: Any, intervals: _Intervals) -> None:
-    vehicle, top = intervals.vehicle, intervals.top_speed
-    slips = (
-        vehicle.regen_force > 0
-        and vehicle.regen_force + vehicle.friction_force > vehicle.brake_force
-    )
-    block.adhesion = pyo.Constraint(
-        block.intervals if slips else [],
-        rule=lambda b, i: b.regen_kn[i] + b.friction_kn[i] <= vehicle.brake_force / KILO,
-    )
-
-    rest = np.zeros_like(top)
-    hardest_pull = (vehicle.traction_force - intervals.resisting(rest)) / vehicle.inertia
-    hardest_brake = -(braking_limit(vehicle, rest) + intervals.resisting(top)) / vehicle.inertia
-    # On a grade so steep that full effort cannot keep the ride comfortable, effort is the limit.
-    weakest_pull = (traction_limit(vehicle, top) - intervals.resisting(top)) / vehicle.inertia
-    weakest_brake = -(braking_limit(vehicle, top) + intervals.resisting(rest)) / vehicle.inertia
-    most = np.maximum(vehicle.acceleration, weakest_brake)
-    least = np.minimum(-vehicle.deceleration, weakest_pull)
-    upper = np.where(hardest_pull > most, most, np.inf).tolist()
-    lower = np.where(hardest_brake < least, least, -np.inf).tolist()
-    block.comfort = pyo.Constraint(
-        np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)).tolist(),
-        rule=lambda _, i: (lower[i], intervals.acceleration(i), upper[i]),
-    )
-
-
-def values_of(variable: Any) -> Floats:
-    """An indexed variable's values, in order."""
-    return np.array([entry.value for entry in variable.values()], dtype=float)
-
-
 def plan_of(block: Any) -> Plan:
     """The plan that a motion block's values describe."""
-    net_kn = values_of(block.traction_kn) - values_of(block.regen_kn) - values_of(block.friction_kn)
     position = np.array(block.position_m)
-    return Plan(position, values_of(block.speed_ms), net_kn * KILO, values_of(block.dwell_s))
+    return Plan(position, values_of(block.speed_ms), net_force_of(block), values_of(block.dwell_s))
 
 
 def start_from(block: Any, speed: Floats) -> None:
     """Give every free variable the value that follows from these speeds at the points."""
     route, grid = block.route, np.array(block.position_m)
     vehicle, length = route.vehicle, np.diff(grid)
-    _assign(block.speed_ms, np.maximum(speed, _SLOWEST))
+    assign(block.speed_ms, np.maximum(speed, _SLOWEST))
     speed = values_of(block.speed_ms)
     mean_speed, square = (speed[:-1] + speed[1:]) / 2, speed**2
     tunnel = route.mean_between(route.sections.tunnel, grid)
@@ -212,36 +140,8 @@ def start_from(block: Any, speed: Floats) -> None:
         + running_resistance(vehicle, mean_speed, (square[:-1] + square[1:]) / 2, tunnel)
         + route.mean_between(route.sections.line_force, grid)
     )
-    regen = np.clip(-force, 0, regen_limit(vehicle, mean_speed))
     duration = length / mean_speed
     duration[list(block.stops)] += values_of(block.dwell_s)
-    _assign(block.time_s, np.append(0.0, np.cumsum(duration)))
-    _assign(block.traction_kn, np.maximum(force, 0) / KILO)
-    _assign(block.regen_kn, regen / KILO)
-    _assign(block.friction_kn, (np.maximum(-force, 0) - regen) / KILO)
+    assign(block.time_s, np.append(0.0, np.cumsum(duration)))
+    assign_forces(block, force, mean_speed)
     update_effort(block)
-
-
-def update_effort(block: Any) -> float:
-    """Fit the effort limit to the table at the present speeds.
-
-    Returns by how much that moved a limit which holds the plan, as a share of the highest force.
-    """
-    if block.component("effort") is None:
-        return 0.0
-    speed = values_of(block.speed_ms)
-    before, after = (
-        values_of(block.effort_offset_kn),
-        block.outline.offsets(speed[:-1], speed[1:]) / KILO,
-    )
-    block.effort_offset_kn.store_values(dict(enumerate(after.tolist())))
-    outline = block.outline((speed[:-1] + speed[1:]) / 2) / KILO
-    holds = values_of(block.traction_kn) > (outline + np.minimum(before, after)) * 0.999
-    moved = np.abs(after - before)[holds].max(initial=0.0)
-    return float(moved * KILO / block.route.vehicle.traction_force)
-
-
-def _assign(variable: Any, values: Floats) -> None:
-    for entry, number in zip(variable.values(), values.tolist(), strict=True):
-        if not entry.fixed:
-            entry.set_value(number, skip_validation=True)

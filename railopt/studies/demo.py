@@ -1,8 +1,8 @@
 """The study that a new user runs first."""
 
-from railopt.studies.drive import DriveResult, drive
+from railopt.studies.hybrid import HybridResult, hybrid
 
 
-def demo() -> DriveResult:
-    """Drive the bundled regional unit over the bundled line."""
-    return drive("valley-line", "regional-emu", supplement_pct=7)
+def demo() -> HybridResult:
+    """Optimise the bundled hydrogen train on the bundled regional line."""
+    return hybrid("valley-line", "class-150-hydrogen", supplement_pct=7)

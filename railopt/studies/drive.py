@@ -17,7 +17,7 @@ from railopt.physics.route import build_route
 from railopt.solvers import export
 from railopt.studies.driver import Driver, Driving
 from railopt.studies.result import Part, Row, recorded
-from railopt.studies.runs import legs_table, running_time_from, trajectory_table
+from railopt.studies.runs import legs_table, require_one_timing, running_time_from, trajectory_table
 from railopt.studies.simulate import RunResult, run_fields
 from railopt.studies.timetable import journey_route, windows_table
 from railopt.units import KMH, KWH
@@ -186,11 +186,7 @@ def _pose(
     journey: Source | Journey | None,
     run: Run,
 ) -> _Problem:
-    if sum(option is not None for option in (time_s, supplement_pct, journey)) != 1:
-        raise InputError(
-            "give one of --time, --supplement and --journey "
-            "(in Python: time_s, supplement_pct, journey)"
-        )
+    require_one_timing(time_s, supplement_pct, journey)
     if journey is not None:
         journey = load_journey(journey)
         driver = Driver(journey_route(track, train, journey, run), journey=journey)

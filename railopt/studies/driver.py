@@ -12,7 +12,9 @@ from railopt.data.journey import Journey
 from railopt.errors import InfeasibleError, SolveError
 from railopt.models.driving import add_running_time, add_windows, driving_model
 from railopt.models.grid import MOST_INTERVALS, choose_grid, subdivide
-from railopt.models.motion import plan_of, start_from, update_effort, values_of
+from railopt.models.limits import update_effort
+from railopt.models.motion import plan_of, start_from
+from railopt.models.values import values_of
 from railopt.physics.flat_out import flat_out
 from railopt.physics.replay import Plan, replay
 from railopt.physics.route import Route
@@ -63,13 +65,18 @@ class Driving:
 
     def fault(self) -> str | None:
         """Why the plan cannot be accepted, if it cannot."""
-        if abs(self.arrival_error) > ARRIVAL_TOLERANCE:
-            return f"it is {self.arrival_error:+.2f} s off its time"
-        if self.trajectory.overspeed > OVERSPEED_TOLERANCE:
-            return f"it breaks a limit by {self.trajectory.overspeed / KMH:.2f} km/h"
-        if self.speed_error > _TRACKING_TOLERANCE:
-            return f"the train falls {self.speed_error / KMH:.2f} km/h short of the planned speed"
-        return None
+        return run_fault(self.trajectory, self.arrival_error, self.speed_error)
+
+
+def run_fault(run: Trajectory, arrival_error: float, speed_error: float) -> str | None:
+    """Why a replayed run cannot be accepted, if it cannot."""
+    if abs(arrival_error) > ARRIVAL_TOLERANCE:
+        return f"it is {arrival_error:+.2f} s off its time"
+    if run.overspeed > OVERSPEED_TOLERANCE:
+        return f"it breaks a limit by {run.overspeed / KMH:.2f} km/h"
+    if speed_error > _TRACKING_TOLERANCE:
+        return f"the train falls {speed_error / KMH:.2f} km/h short of the planned speed"
+    return None
 
 
 class Driver:

@@ -27,6 +27,15 @@ def load_route(track: Source | Track, train: Source | Train, **run: Unpack[RunOp
     return build_route(load_track(track), load_train(train), Run(**run))
 
 
+def require_one_timing(time_s: float | None, supplement_pct: float | None, journey: object) -> None:
+    """Refuse anything but exactly one of the three."""
+    if sum(option is not None for option in (time_s, supplement_pct, journey)) != 1:
+        raise InputError(
+            "give one of --time, --supplement and --journey "
+            "(in Python: time_s, supplement_pct, journey)"
+        )
+
+
 def running_time_from(minimum: float, time_s: float | None, supplement_pct: float | None) -> float:
     """The running time that exactly one of the two options asks for."""
     if time_s is not None and supplement_pct is None:

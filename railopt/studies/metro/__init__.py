@@ -1,0 +1,1 @@
+"""The parts of the ``supply`` and ``dwell`` studies."""
