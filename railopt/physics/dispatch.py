@@ -13,6 +13,8 @@ _BISECTIONS = 40
 _SAME_CHARGE = 1e-6
 # Shares of the charging limit and of the rating.
 _DISCARDED, _MOST_TRIM = 1e-3, 0.02
+# Charge is restored unless that takes this much more than the least hydrogen.
+_DEAR = 2.0
 
 
 class Load(NamedTuple):
@@ -162,8 +164,13 @@ def follow_plan(planned: Dispatch, load: Load) -> Dispatch:
     def run(offset_kw: float) -> Dispatch:
         return dispatch(powertrain, load, rule._replace(wish_kw=planned.cell_kw + offset_kw))
 
+    def cost(offset_kw: float) -> float:
+        # Where the battery is at its limit to the end, the last of the charge is beyond reach.
+        tried = run(offset_kw)
+        return tried.fuel + _DEAR * tried.undercharge_kwh * powertrain.fuel_per_stored_kwh
+
     span = _MOST_TRIM * powertrain.cell.rated_kw
-    return run(_least_offset(lambda offset: run(offset).undercharge_kwh <= _SAME_CHARGE, span))
+    return run(_least_offset(lambda offset: cost(offset + 1e-5 * span) > cost(offset), span))
 
 
 def _least_offset(is_enough: Callable[[float], bool], span: float) -> float:

@@ -24,7 +24,7 @@ from railopt.studies.hydrogen.parts import Deadline, Parts, Solution, read_solut
 from railopt.studies.hydrogen.problem import HybridOptions, Problem, pose
 from railopt.studies.hydrogen.result import HybridResult, Savings, SearchGain
 from railopt.studies.hydrogen.search import EVALUATIONS, searched
-from railopt.studies.hydrogen.shortage import require_charge, require_hydrogen
+from railopt.studies.hydrogen.shortage import borrowing, require_charge, require_hydrogen
 from railopt.studies.hydrogen.tables import steps_table, table_six
 from railopt.studies.result import recorded
 from railopt.studies.runs import legs_table
@@ -75,7 +75,6 @@ def hybrid(
         model = problem.build()
         if write_model is not None:
             export.write_model(model, write_model)
-        require_charge(problem, nlp_solver, deadline)
         found = _by_parts(model, nlp_solver, deadline, (seed, evaluations) if search else None)
         result = _result(model, found, nlp_solver, deadline)
     return result.model_copy(update={"seed": seed if search else None})
@@ -122,7 +121,7 @@ def _net_of_lateness(model: Any, objective: float) -> float:
 
 
 def _relaxed(model: Any, nlp_solver: str, deadline: Deadline) -> float:
-    with Parts(model, nlp_solver, deadline) as parts:
+    with borrowing(model), Parts(model, nlp_solver, deadline) as parts:
         return _net_of_lateness(model, parts.solve())
 
 
@@ -130,8 +129,9 @@ def _by_parts(
     model: Any, nlp_solver: str, deadline: Deadline, search: tuple[int, int] | None
 ) -> _Found:
     problem: Problem = model.problem
-    with Parts(model, nlp_solver, deadline) as parts:
+    with borrowing(model), Parts(model, nlp_solver, deadline) as parts:
         relaxed = parts.solve()
+        require_charge(parts)
         bound, best = _net_of_lateness(model, relaxed), parts.settle(relaxed)
         sequential = split_after_driving(problem, deadline)
         if sequential is not None and problem.weights.cost_of(sequential) < best.objective:

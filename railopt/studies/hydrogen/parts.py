@@ -25,7 +25,7 @@ from railopt.studies.hydrogen.split import CLOSE_TO_CONVEX, commit, has_choices
 
 _MOST_ROUNDS = 4
 # Shares of the cost: a round that gains less ends the loop, and so does a gap below the second.
-_LEAST_GAIN, _CLOSE_TO_BOUND = 1e-3, 5e-4
+_LEAST_GAIN, _CLOSE_TO_BOUND = 1e-3, 2e-3
 _EFFORT_SETTLED = 2e-3
 _MOST_EFFORT_FITS = 6
 # A cell held off has huge multipliers, which would let Ipopt stop with its barrier still high.
