@@ -1,33 +1,130 @@
 """Railway energy optimisation. Names load on first use, so importing the package is instant."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from railopt.data.engines import Demand, FuelCurve
+    from railopt.data.journey import Journey
+    from railopt.data.load import load, load_journey, load_track, load_train
+    from railopt.data.supply import Snapshot, Supply
+    from railopt.data.track import Track
+    from railopt.data.train import Train
+    from railopt.errors import InfeasibleError, InputError, RailoptError, SolveError
+    from railopt.report.folder import load_result, save
+    from railopt.report.plot import figures, plot
+    from railopt.solvers.search import Search, minimize, minimize_model
+    from railopt.solvers.wheel_solver import register_solvers
+    from railopt.studies.bench import bench
+    from railopt.studies.cases import cases
+    from railopt.studies.check import check
+    from railopt.studies.convert import convert
+    from railopt.studies.demo import demo
+    from railopt.studies.drive import build_drive, drive, solve_drive
+    from railopt.studies.dwell import build_dwell, dwell, solve_dwell
+    from railopt.studies.engines import build_engines, engine_controller, engines, solve_engines
+    from railopt.studies.hybrid import build_hybrid, hybrid, solve_hybrid
+    from railopt.studies.pareto import pareto
+    from railopt.studies.reproduce import reproduce
+    from railopt.studies.result import Result
+    from railopt.studies.runs import load_route
+    from railopt.studies.simulate import simulate
+    from railopt.studies.supply import build_supply, supply
+    from railopt.studies.sweep import sweep
 
 __version__ = "0.1.0"
 
+__all__ = [
+    "Demand",
+    "FuelCurve",
+    "InfeasibleError",
+    "InputError",
+    "Journey",
+    "RailoptError",
+    "Result",
+    "Search",
+    "Snapshot",
+    "SolveError",
+    "Supply",
+    "Track",
+    "Train",
+    "bench",
+    "build_drive",
+    "build_dwell",
+    "build_engines",
+    "build_hybrid",
+    "build_supply",
+    "cases",
+    "check",
+    "convert",
+    "demo",
+    "drive",
+    "dwell",
+    "engine_controller",
+    "engines",
+    "figures",
+    "hybrid",
+    "load",
+    "load_journey",
+    "load_result",
+    "load_route",
+    "load_track",
+    "load_train",
+    "minimize",
+    "minimize_model",
+    "pareto",
+    "plot",
+    "register_solvers",
+    "reproduce",
+    "save",
+    "simulate",
+    "solve_drive",
+    "solve_dwell",
+    "solve_engines",
+    "solve_hybrid",
+    "supply",
+    "sweep",
+]
+
 _EXPORTS = {
-    "errors": ["InfeasibleError", "InputError", "RailoptError", "SolveError"],
-    "data.track": ["Track"],
-    "data.train": ["Train"],
+    "data.engines": ["Demand", "FuelCurve"],
     "data.journey": ["Journey"],
     "data.load": ["load", "load_journey", "load_track", "load_train"],
+    "data.supply": ["Snapshot", "Supply"],
+    "data.track": ["Track"],
+    "data.train": ["Train"],
+    "errors": ["InfeasibleError", "InputError", "RailoptError", "SolveError"],
+    "report.folder": ["load_result", "save"],
+    "report.plot": ["figures", "plot"],
+    "solvers.search": ["Search", "minimize", "minimize_model"],
+    "solvers.wheel_solver": ["register_solvers"],
+    "studies.bench": ["bench"],
     "studies.cases": ["cases"],
     "studies.check": ["check"],
     "studies.convert": ["convert"],
-    "studies.simulate": ["simulate"],
+    "studies.demo": ["demo"],
     "studies.drive": ["build_drive", "drive", "solve_drive"],
-    "studies.pareto": ["pareto"],
-    "studies.hybrid": ["build_hybrid", "hybrid", "solve_hybrid"],
-    "studies.engines": ["build_engines", "engine_controller", "engines", "solve_engines"],
-    "studies.supply": ["build_supply", "supply"],
     "studies.dwell": ["build_dwell", "dwell", "solve_dwell"],
-    "report.folder": ["load_result", "save"],
-    "report.plot": ["plot"],
+    "studies.engines": ["build_engines", "engine_controller", "engines", "solve_engines"],
+    "studies.hybrid": ["build_hybrid", "hybrid", "solve_hybrid"],
+    "studies.pareto": ["pareto"],
+    "studies.reproduce": ["reproduce"],
+    "studies.result": ["Result"],
+    "studies.runs": ["load_route"],
+    "studies.simulate": ["simulate"],
+    "studies.supply": ["build_supply", "supply"],
+    "studies.sweep": ["sweep"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'railopt' has no attribute {name!r}")
-    return getattr(import_module(f"railopt.{_HOMES[name]}"), name)
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'railopt' has no attribute {name!r}")
+        return getattr(import_module(f"railopt.{_HOMES[name]}"), name)

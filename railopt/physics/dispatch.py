@@ -93,7 +93,7 @@ class Rule(NamedTuple):
     reserve_kwh: Floats
     """The cell makes up what would leave the battery below this at the step's end."""
     ceiling_kwh: Floats
-    """The battery takes nothing that would leave it above this."""
+    """The battery ends the step no higher, if it can; the brakes take the rest."""
 
 
 def dispatch(powertrain: Powertrain, load: Load, rule: Rule) -> Dispatch:
@@ -162,7 +162,10 @@ def follow_plan(planned: Dispatch, load: Load) -> Dispatch:
     rule = rule._replace(reserve_kwh=np.full(len(ceiling), pack.floor_kwh), ceiling_kwh=ceiling)
 
     def run(offset_kw: float) -> Dispatch:
-        return dispatch(powertrain, load, rule._replace(wish_kw=planned.cell_kw + offset_kw))
+        wish = planned.cell_kw + offset_kw * ~discards
+        # A plan may keep the cell up while power is discarded, to spare it a ramp.
+        least = np.maximum(rule.least_kw, np.where(discards, wish, 0.0))
+        return dispatch(powertrain, load, rule._replace(wish_kw=wish, least_kw=least))
 
     def cost(offset_kw: float) -> float:
         # Where the battery is at its limit to the end, the last of the charge is beyond reach.
@@ -200,8 +203,8 @@ def share(cell: Cell, pack: Pack, load: Load, rule: Rule, stored: float) -> tupl
     above_min = 0.0
     for k in range(steps):
         hours, demand = max(load.duration_s[k], 1e-9) / HOUR, load.demand_kw[k]
-        room = (rule.ceiling_kwh[k] - stored) / hours / pack.charge_efficiency
-        room = min(max(room, 0.0), pack.charge_kw)
+        room = -battery_kw_for(pack, (rule.ceiling_kwh[k] - stored) / hours)
+        room = min(max(room, -pack.discharge_kw), pack.charge_kw)
         power = 0.0
         if rule.on[k]:
             power = min(rule.wish_kw[k], demand + room - load.charger_kw[k])

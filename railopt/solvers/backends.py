@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import time
 from collections.abc import Mapping
 from functools import cached_property
 from types import SimpleNamespace
@@ -80,6 +81,7 @@ class CasadiIpopt:
         """Solve from ``start``."""
         key = repr(sorted(options.items()))  # CasADi fixes the options when it makes a solver.
         if key not in self._solvers:
+            self._solvers.clear()  # Each holds a factorisation, which can be large.
             self._solvers[key] = _make_solver("ipopt", self._functions, {"ipopt": dict(options)})
         return _call(self._solvers[key], start, bounds)
 
@@ -97,7 +99,13 @@ class CasadiBonmin:
         # Bonmin logs each node whatever its options say, through Python's stdout.
         mute = contextlib.redirect_stdout(io.StringIO())
         with contextlib.nullcontext() if options.get("print_level") else mute:
-            return _call(_make_solver("bonmin", self._compiled.functions, settings), start, bounds)
+            solver = _make_solver("bonmin", self._compiled.functions, settings)
+            started = time.process_time()
+            ending = _call(solver, start, bounds)
+        # Bonmin can call a search that its time limit cut short a success.
+        if time.process_time() - started >= options.get("time_limit", np.inf):
+            return ending._replace(status="time limit", message="LIMIT_EXCEEDED")
+        return ending
 
 
 def _make_solver(plugin: str, functions: Functions, settings: dict[str, Any]) -> Any:

@@ -88,8 +88,10 @@ class Driver:
         nlp_solver: str = "casadi",
         time_limit_s: float | None = None,
         journey: Journey | None = None,
+        looseness: float = 1.0,
     ) -> None:
-        self.route, self.journey = route, journey
+        """``looseness`` multiplies the tolerance on energy, which decides the grid."""
+        self.route, self.journey, self._looseness = route, journey, looseness
         self.fastest = flat_out(route)
         self.model: Any = None
         self.use_solver(nlp_solver, time_limit_s)
@@ -235,7 +237,7 @@ class Driver:
         if costs is None:  # A solver without duals: take the front's mean slope.
             added = max(run.running_time - self.fastest.running_time, 1.0)
             costs = np.full(len(driving.plan.force), abs(self.fastest.energy - run.energy) / added)
-        tolerance = energy_tolerance(self.route, run.energy, costs)
+        tolerance = self._looseness * energy_tolerance(self.route, run.energy, costs)
         if last_gain < _SMALL_GAIN * tolerance and not driving.fault():
             return np.ones(len(costs))
         planned = trajectory_of(self.route, *driving.plan)

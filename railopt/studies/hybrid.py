@@ -1,5 +1,6 @@
 """Fuel-cell and battery trains: the speed profile and the power split, chosen together."""
 
+import gc
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -33,6 +34,8 @@ from railopt.units import KILO
 __all__ = ["HybridResult", "build_hybrid", "hybrid", "solve_hybrid"]
 
 _NO_FUEL = 1e-6
+# Plain branch and bound drowns in binaries that cost nothing either way.
+_BONMIN = {"algorithm": "B-QG", "allowable_fraction_gap": 5e-4}
 
 
 @dataclass
@@ -106,7 +109,8 @@ def solve_hybrid(
     with PauseGC():
         if minlp_solver is not None:
             bound = _relaxed(model, nlp_solver, deadline)
-            report = NlpSolver(minlp_solver, deadline.left).solve(model)
+            options = _BONMIN if "bonmin" in minlp_solver else {}
+            report = NlpSolver(minlp_solver, deadline.left, options).solve(model)
             sequential = split_after_driving(model.problem, deadline)
             found = _Found(read_solution(model), bound, sequential, report.iterations or 0)
         elif model.motion.component("sections") is not None:
@@ -129,11 +133,12 @@ def _by_parts(
     model: Any, nlp_solver: str, deadline: Deadline, search: tuple[int, int] | None
 ) -> _Found:
     problem: Problem = model.problem
+    sequential = split_after_driving(problem, deadline)
+    gc.collect()  # Free that model before the large one is compiled.
     with borrowing(model), Parts(model, nlp_solver, deadline) as parts:
         relaxed = parts.solve()
         require_charge(parts)
         bound, best = _net_of_lateness(model, relaxed), parts.settle(relaxed)
-        sequential = split_after_driving(problem, deadline)
         if sequential is not None and problem.weights.cost_of(sequential) < best.objective:
             best = min(best, parts.with_commitment(sequential) or best, key=lambda s: s.objective)
         gain = None

@@ -32,6 +32,8 @@ from railopt.studies.runs import TIME_ROUNDING, require_one_timing, running_time
 from railopt.studies.timetable import journey_route
 from railopt.units import KILO
 
+_GUIDE_LOOSENESS = 8.0
+
 Weight = Annotated[Number, Field(ge=0, le=1000)]
 
 
@@ -104,7 +106,9 @@ class Problem:
     @cached_property
     def guide(self) -> Trajectory:
         """The distance-based optimum, which knows nothing of the battery."""
-        return self.driver.plan(self.running_time).trajectory
+        # A driver of its own, so that its model is let go.
+        driver = Driver(self.route, journey=self.driver.journey, looseness=_GUIDE_LOOSENESS)
+        return driver.plan(self.running_time).trajectory
 
     @cached_property
     def grid(self) -> TimeGrid:

@@ -11,6 +11,7 @@ from railopt.arrays import Floats
 from railopt.errors import InfeasibleError, SolveError
 from railopt.models.values import values_of
 from railopt.physics.dispatch import Dispatch, fullest
+from railopt.physics.powertrain import HOUR
 from railopt.studies.hydrogen.parts import Parts
 from railopt.studies.hydrogen.problem import Problem
 
@@ -26,7 +27,14 @@ def borrowing(model: Any) -> Iterator[None]:
     That shows how much is missing, and is far quicker than letting Ipopt fail.
     """
     problem: Problem = model.problem
-    at_best = fullest(problem.powertrain, problem.load_of(problem.grid))
+    load, pack = problem.load_of(problem.grid), problem.powertrain.pack
+    most = pack.discharge_kw / pack.discharge_efficiency * load.duration_s.sum() / HOUR
+    if pack.initial_kwh - pack.final_kwh > most:
+        raise InfeasibleError(
+            f"final_soc: at its full power the battery gives only {most:.2f} kWh in this time, "
+            f"not the {pack.initial_kwh - pack.final_kwh:.2f} kWh down to its final charge"
+        )
+    at_best = fullest(problem.powertrain, load)
     if max(at_best.overdraw_kwh, at_best.undercharge_kwh) <= 0 or not model.objective.active:
         yield
         return
@@ -35,8 +43,10 @@ def borrowing(model: Any) -> Iterator[None]:
     model.loan = loan = pyo.Block(concrete=True)
     loan.on_way = pyo.Var(within=pyo.NonNegativeReals, initialize=at_best.overdraw_kwh)
     loan.at_end = pyo.Var(within=pyo.NonNegativeReals, initialize=at_best.undercharge_kwh)
-    owed = [loan.on_way] * last + [loan.at_end if problem.powertrain.pack.has_target else loan.on_way]
-    loan.floor = pyo.Constraint(range(1, last + 1), rule=lambda _, k: stored[k] + owed[k] >= least[k])
+    owed = [loan.on_way] * last + [loan.at_end if pack.has_target else loan.on_way]
+    loan.floor = pyo.Constraint(
+        range(1, last + 1), rule=lambda _, k: stored[k] + owed[k] >= least[k]
+    )
     price = _SHORTAGE_COST * problem.powertrain.fuel_per_stored_kwh
     model.objective.expr = objective + price * (loan.on_way + loan.at_end)
     stored.setlb(None)

@@ -70,7 +70,7 @@ def best_split(
     for variable in model.component_data_objects(pyo.Var):
         if variable.is_binary():
             variable.fix()
-    solve_milp(model, time_limit_s)
+    solve_milp(model, time_limit_s, options={"solver": "ipm", "run_crossover": "off"})
     return dispatch_of(model, committed.powertrain, committed.load)
 
 
