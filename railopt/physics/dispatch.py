@@ -173,7 +173,9 @@ def follow_plan(planned: Dispatch, load: Load) -> Dispatch:
         return tried.fuel + _DEAR * tried.undercharge_kwh * powertrain.fuel_per_stored_kwh
 
     span = _MOST_TRIM * powertrain.cell.rated_kw
-    return run(_least_offset(lambda offset: cost(offset + 1e-5 * span) > cost(offset), span))
+    trim = _least_offset(lambda offset: cost(offset + 1e-5 * span) > cost(offset), span)
+    # Cutting a plan's deliberate waste would make it another plan.
+    return run(max(trim, -_DISCARDED * span) if discards.any() else trim)
 
 
 def _least_offset(is_enough: Callable[[float], bool], span: float) -> float:

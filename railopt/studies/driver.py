@@ -1,5 +1,6 @@
 """Solving a driving model until its plan holds up in the simulator."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -144,15 +145,20 @@ class Driver:
             except InfeasibleError as error:
                 wanted = f"all of {self.journey.label}" if self.journey else "the running time"
                 raise InfeasibleError(f"no run meets {wanted}: {error}") from None
-        gain = np.inf
+        return self._refined(driving, running_time_s)
+
+    def _refined(self, driving: Driving, running_time_s: float | None) -> Driving:
+        """Finer grids suit one time only, so a copy of this driver solves them."""
+        finer, gain = copy(self), np.inf
         for _ in range(_MOST_REFINEMENTS):
-            plan, parts = driving.plan, self._parts_needed(driving, gain)
+            plan, parts = driving.plan, finer._parts_needed(driving, gain)
             if parts.max() == 1 or parts.sum() > MOST_INTERVALS:
                 break
             grid = subdivide(plan.position, plan.speed, parts)
             speed = np.sqrt(np.interp(grid, plan.position, plan.speed**2))
-            self._build_on(grid, speed, running_time_s)
-            coarse, driving = driving, self._solve_and_correct(driving.iterations)
+            finer.use_solver(self.solver.name, self.solver.time_limit_s)
+            finer._build_on(grid, speed, running_time_s)
+            coarse, driving = driving, finer._solve_and_correct(driving.iterations)
             gain = abs(coarse.trajectory.energy - driving.trajectory.energy)
         return driving
 

@@ -102,7 +102,7 @@ def solve_hybrid(
     nlp_solver: str = "casadi",
     time_limit_s: float | None = None,
 ) -> HybridResult:
-    """Solve a model from ``build_hybrid`` by parts or, whole, by ``minlp_solver``; then replay it."""
+    """Solve a model from ``build_hybrid`` by parts, or whole by ``minlp_solver``; replay it."""
     if not isinstance(getattr(model, "problem", None), Problem):
         raise InputError("model: solve_hybrid takes a model that build_hybrid made")
     deadline = Deadline(time_limit_s)
@@ -203,7 +203,7 @@ def _result(
     least = min(least, check.model_fuel) - max(check.model_fuel - split.hydrogen_kg.sum(), 0.0)
     hydrogen, distance = float(split.hydrogen_kg.sum()), run.position[-1] - run.position[0]
     has_range = hydrogen > _NO_FUEL and np.isfinite(powertrain.cell.tank_kg)
-    sequential = found.sequential and found.sequential.fuel
+    sequential = found.sequential.fuel if found.sequential else None
     in_turn = by_rule(problem, problem.grid).dispatch.fuel
     rows = {"optimised": table_six(driven), "baseline": table_six(baseline)}
     return HybridResult(

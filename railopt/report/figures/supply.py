@@ -15,12 +15,12 @@ def draw(result: SupplyResult | SnapshotResult) -> dict[str, Figure]:
     if isinstance(result, SnapshotResult):
         return {"instant": _instant(result.profile, result.nodes)}
     profile, nodes = result.profile, result.nodes
-    at_peak = (table[table["time_s"] == result.peak_time_s] for table in (profile, nodes))
+    along, devices = (table[table["time_s"] == result.peak_time_s] for table in (profile, nodes))
     maps = {name: heat_maps({"": profile}, name) for name in QUANTITIES}
     return {
         "rail_potential": maps["rail_potential_v"],
         "stray_current": maps["stray_current_a"],
-        "instant": _instant(*at_peak, title=f"At the peak, {result.peak_time_s} s"),
+        "instant": _instant(along, devices, title=f"At the peak, {result.peak_time_s} s"),
     }
 
 

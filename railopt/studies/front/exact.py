@@ -2,7 +2,7 @@
 
 import time
 from os import PathLike
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from railopt.studies.front.points import Point, flat_out_point, values_of
 # A second that saves less than this share of the front's mean slope so far ends the front.
 _FLAT = 1e-5
 _CLOSEST_TIMES = 0.01
+# One finer grid for all times is quicker than refining a coarse one for each.
+_FINENESS, _LOOSENESS = 1.8, 2.0
 
 
 class _Solved(NamedTuple):
@@ -28,7 +30,7 @@ class Tracer:
     """Solves one route for many times, within one time limit for them all."""
 
     def __init__(self, fastest: Trajectory, nlp_solver: str, time_limit_s: float | None) -> None:
-        self._driver = Driver(fastest.route, nlp_solver, time_limit_s)
+        self._driver = Driver(fastest.route, nlp_solver, time_limit_s, looseness=_LOOSENESS)
         self._fastest, self._time_limit = fastest, time_limit_s
         self._started = time.perf_counter()
         self.iterations = 0
@@ -56,7 +58,7 @@ class Tracer:
                 running_time = point.trajectory.running_time
                 if running_time < self._fastest.running_time + _CLOSEST_TIMES:
                     continue
-                motion = (self._driver.model or self._driver.build(running_time)).motion
+                motion = self._model(running_time).motion
                 start_from(motion, point.trajectory.speed_at(np.array(motion.position_m)))
                 better = self._solve(running_time).point
                 if better.trajectory.energy < point.trajectory.energy:
@@ -110,12 +112,18 @@ class Tracer:
             middle = points[widest].trajectory.running_time + gaps[widest, 0] / 2
             points.append(self._solve(middle).point)
 
+    def _model(self, running_time: float) -> Any:
+        if self._driver.model is None:
+            self._driver.build(running_time, fineness=_FINENESS)
+        return self._driver.model
+
     def _solve(self, running_time: float) -> _Solved:
         if self._time_limit is not None and time.perf_counter() - self._started > self._time_limit:
             raise SolveError(
                 f"the time limit of {self._time_limit:g} s ran out before the point at "
                 f"{running_time:.2f} s; ask for fewer points or allow more time"
             )
+        self._model(running_time)
         try:
             driving: Driving = self._driver.plan(running_time)
         except (InfeasibleError, SolveError) as error:

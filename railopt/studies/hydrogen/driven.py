@@ -74,7 +74,7 @@ def split_after_driving(problem: Problem, deadline: Deadline) -> Dispatch | None
 def replayed(
     problem: Problem, solution: Solution, wanted: float | None
 ) -> tuple[Driven, HybridCheck]:
-    """Drive a solution, and raise unless it holds. ``wanted`` is the running time, if one is set."""
+    """Drive a solution, and raise unless it holds. ``wanted`` is the running time, if any."""
     run, speed_error = replay(problem.route, solution.plan)
     planned, journey = solution.dispatch, problem.driver.journey
     # A step in motion ends where the plan has it; a dwell's steps keep their lengths.

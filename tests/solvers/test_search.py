@@ -1,0 +1,123 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from railopt import InputError, Search, SolveError, minimize, minimize_model
+from railopt.solvers.nlp import NlpSolver
+from railopt.solvers.search import NSBA, Seeker
+from railopt.solvers.search.ranking import score, unbeaten
+
+METHODS = ["mayfly", "seeker", "nsba", "ga", "pso", "nsga2"]
+BOX = [(-5, 5)] * 3
+
+
+def bowl(x):
+    return ((x - 1.5) ** 2).sum(axis=-1)
+
+
+@pytest.mark.parametrize("method", [*METHODS, Seeker(chaos=False)], ids=str)
+def test_a_constrained_mixed_integer_optimum(method):
+    def function(x):
+        return np.column_stack([bowl(x - [0.2, 0, 0]), x[:, 1] - 1])
+
+    found = minimize(
+        function, BOX, method=method, constraints=1, integers=[0], batch=True, max_evaluations=3000
+    )
+    assert found.feasible
+    assert found.x[0] == 2
+    assert found.objective == pytest.approx(0.09 + 0.25, abs=0.03)
+    assert found.evaluations == 3000
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_seed_repeats_with_any_workers_and_by_ask_and_tell(method):
+    options = {"method": method, "max_evaluations": 300, "seed": 4}
+    alone = minimize(bowl, BOX, **options)
+    with ThreadPoolExecutor(3) as pool:
+        assert minimize(bowl, BOX, executor=pool, **options).x.tolist() == alone.x.tolist()
+    search = Search(BOX, **options)
+    while not search.done:
+        search.tell(bowl(search.ask()))
+    assert search.result().x.tolist() == alone.x.tolist()
+    assert (np.diff(alone.history["best"]) <= 0).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_failures_rank_last_and_starts_come_first(method):
+    seen = []
+
+    def function(x):
+        seen.append(x)
+        return 1 / 0 if x[0] < -2 else np.nan if x[0] < 0 else bowl(x)
+
+    found = minimize(function, BOX, method=method, starts=[[1.5] * 3], max_evaluations=200)
+    assert found.objective == 0
+    assert found.failures == sum(x[0] < 0 for x in seen) > 0
+    assert "ZeroDivisionError" in found.first_error
+
+
+def test_ctrl_c_returns_the_best_so_far():
+    values = []
+
+    def function(x):
+        if len(values) == 55:
+            raise KeyboardInterrupt
+        values.append(bowl(x))
+        return values[-1]
+
+    found = minimize(function, BOX)
+    assert (found.interrupted, found.evaluations, found.objective) == (True, 55, min(values))
+
+
+def test_a_budget_in_seconds_ends_the_search():
+    assert minimize(bowl, BOX, max_seconds=0.02).stopped_by == "seconds"
+
+
+def test_hopeless_searches_raise():
+    with pytest.raises(SolveError, match="evaluations of the search failed"):
+        minimize(lambda x: np.nan, BOX, max_evaluations=50)
+    with pytest.raises(InputError, match="takes one objective"):
+        minimize(bowl, BOX, method="mayfly", objectives=2)
+
+
+def test_nsba_traces_a_known_front():
+    def both(x):
+        return np.column_stack([x[:, 0] ** 2, (x[:, 0] - 2) ** 2]) + x[:, 1:] ** 2
+
+    front = minimize(both, BOX[:2], objectives=2, batch=True, max_evaluations=4000).values
+    assert len(front) > 50
+    assert np.median(np.sqrt(front).sum(axis=1)) == pytest.approx(2, abs=0.01)
+    assert NSBA().acceptance(150) < NSBA().acceptance(50) == 0.5
+
+
+@given(st.lists(st.tuples(*[st.integers(0, 4)] * 2), min_size=1, max_size=12))
+def test_unbeaten_equals_brute_force(rows):
+    front = {a for a in rows if not any(b != a and b[0] <= a[0] and b[1] <= a[1] for b in rows)}
+    assert [rows[i] for i in unbeaten(score(np.array(rows, float), 2))] == sorted(front)
+
+
+def test_the_outer_layer_finds_what_ipopt_alone_misses():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-6, 6), initialize=-4)
+    model.y = pyo.Var(initialize=0)
+    model.floor = pyo.Constraint(expr=model.y >= model.x)
+    model.cost = pyo.Objective(expr=(model.y - 3) ** 2 / 20 + (model.x - 3) ** 2 / 20 - pyo.cos(3 * (model.x - 3)))
+    assert NlpSolver().solve(model).objective > 0
+    found = minimize_model(model, [model.x], max_evaluations=80)
+    assert found.polished
+    assert found.objective == pytest.approx(-1, abs=1e-6)
+    assert model.x.value == pytest.approx(3, abs=1e-3)
+
+
+def test_a_linear_rest_goes_to_highs():
+    model = pyo.ConcreteModel()
+    model.n = pyo.Var(within=pyo.Integers, bounds=(1, 9))
+    model.y = pyo.Var(bounds=(0, 10))
+    model.need = pyo.Constraint(expr=model.n * model.y >= 16)
+    model.cost = pyo.Objective(expr=model.n + model.y)
+    found = minimize_model(model, [model.n], max_evaluations=40)
+    assert (found.inner_solver, model.n.value, found.objective) == ("highs", 4, pytest.approx(8))
