@@ -3,7 +3,6 @@
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -47,8 +46,7 @@ def main() -> None:
     )
     app.callback()(_railopt)
     for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
-        if find_spec(f"railopt.cli.commands.{name}"):
-            app.command()(getattr(import_module(f"railopt.cli.commands.{name}"), name))
+        app.command()(getattr(import_module(f"railopt.cli.commands.{name}"), name))
     # Without a root handler, Pyomo logs to stdout, which belongs to the result.
     to_stderr = logging.StreamHandler()
     logging.getLogger().addHandler(to_stderr)

@@ -113,7 +113,9 @@ def _tight_switches(fastest: Trajectory, guide: Trajectory, marks: Sequence[floa
 
     def times(run: Trajectory) -> Floats:
         standing = np.append(0.0, np.cumsum(np.diff(run.time) * (np.diff(run.position) == 0)))
-        return np.asarray(np.diff(run.arrival_at(ends) - standing[np.searchsorted(run.position, ends)]))
+        return np.asarray(
+            np.diff(run.arrival_at(ends) - standing[np.searchsorted(run.position, ends)])
+        )
 
     is_tight = times(guide) < times(fastest) * (1 + _TIGHT)
     switches = switching_points(fastest)

@@ -27,10 +27,16 @@ def save(result: Result, out: FilePath, *, command: str | None = None) -> Path:
 
     ``command`` is what the report gives for repeating the study.
     """
+    folder, inputs = Path(out), files_named_in(result.inputs)
+    with staging(folder, inputs) as scratch:
+        _write(result, scratch, command, inputs)
+    return folder / "report.html"
+
+
+def _write(result: Result, folder: Path, command: str | None, inputs: list[Path]) -> None:
     from railopt.report.page import page
     from railopt.report.plot import save_figures
 
-    folder, inputs = Path(out), files_named_in(result.inputs)
     summary = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -39,19 +45,21 @@ def save(result: Result, out: FilePath, *, command: str | None = None) -> Path:
         "command": command or _python_call(result),
         "input_sha256": {str(file): _digest(file) for file in inputs},
         "versions": _versions(),
+        "parts": list(result.parts()),
         "tables": {
             name: {"rows": len(frame), "columns": column_types(frame)}
             for name, frame in result.tables().items()
         },
     }
-    with staging(folder, inputs) as scratch:
-        for name, frame in result.tables().items():
-            if len(frame):
-                write_table(frame, scratch / f"{name}.csv")
-        html = page(result, save_figures(result, scratch), summary)
-        (scratch / "report.html").write_text(html, encoding="utf-8", errors="replace")
-        (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
-    return folder / "report.html"
+    for name, frame in result.tables().items():
+        if len(frame):
+            write_table(frame, folder / f"{name}.csv")
+    for name, part in result.parts().items():
+        (folder / name).mkdir()
+        _write(part, folder / name, None, [])
+    html = page(result, save_figures(result, folder), summary)
+    (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
 
 
 def load_result(folder: FilePath) -> Result:
@@ -65,6 +73,8 @@ def load_result(folder: FilePath) -> Result:
             if table := summary["tables"].get(name):
                 file = path.with_name(f"{name}.csv")
                 fields[name] = read_table(file, table["columns"], table["rows"])
+        if parts := [name for name in summary["parts"] if name.isidentifier()]:
+            fields["results"] = {name: load_result(path.with_name(name)) for name in parts}
         return kind(**fields)
     except ValidationError as error:
         problem = error.errors()[0]

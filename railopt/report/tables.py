@@ -42,7 +42,6 @@ def read_table(path: Path, types: dict[str, str], rows: int) -> pd.DataFrame:
             dtype={_escaped(name): kind for name, kind in dtypes.items()},
             keep_default_na=False,
             na_values={_escaped(name): [""] for name, kind in types.items() if kind != _TEXT},
-            float_precision="round_trip",
             skip_blank_lines=False,
         ).rename(columns=lambda name: name.removeprefix("'"))
     except (OSError, ValueError, TypeError) as error:

@@ -8,6 +8,7 @@ import numpy as np
 
 from railopt.arrays import Floats
 from railopt.errors import SolveError
+from railopt.solvers.clock import solving
 from railopt.solvers.sharing import OFF, SLACK, Sharing, effort, lay_grid
 from railopt.solvers.sharing_search import Costs, empty_layer, search
 
@@ -52,6 +53,7 @@ def default_step(problem: Sharing, levels: int) -> float:
     return next((step for step in steps if fits(problem, step, budget)), highest)
 
 
+@solving()
 def best_path(problem: Sharing, step: float, extras: Floats) -> Floats:
     """The cheapest levels by stage and unit, among the grid's states and ``extras``.
 

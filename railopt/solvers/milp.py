@@ -12,6 +12,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from railopt.errors import InfeasibleError, InputError
+from railopt.solvers.clock import solving
 from railopt.solvers.outcome import SolveReport, Status
 
 _MIXED = StandardFormFormat.MIXED_STANDARD_FORM
@@ -53,7 +54,8 @@ def solve_milp(
         known = [(i, v.value) for i, v in enumerate(form.columns) if v.value is not None]
         columns, values = np.array(known, dtype=float).reshape(-1, 2).T
         highs.setSolution(len(known), columns.astype(np.int32), values.copy())
-    highs.run()
+    with solving():
+        highs.run()
 
     info, ending = highs.getInfo(), highs.getModelStatus()
     status = _ENDINGS.get(ending.name, "failed")

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from railopt.errors import InputError, SolveError
+from railopt.solvers.clock import solving
 from railopt.solvers.outcome import SolveReport
 from railopt.solvers.wheel_solver import (
     TERMINATION,
@@ -46,6 +47,10 @@ class NlpSolver:
         self.name, self.time_limit_s, self.options = name, time_limit_s, dict(options or {})
         self._solver = _WHEELS[name]() if name in _WHEELS else _outside_solver(name)
 
+    def is_available(self) -> bool:
+        """Whether it can run here."""
+        return bool(self._solver.available(exception_flag=False))
+
     def solve(
         self, model: Any, warm_start: bool = False, options: Mapping[str, Any] | None = None
     ) -> SolveReport:
@@ -63,6 +68,7 @@ class NlpSolver:
         report.raise_unless_optimal()
         return report
 
+    @solving()
     def _solve_outside(self, model: Any) -> SolveReport:
         started = time.perf_counter()
         keywords: dict[str, Any] = {"load_solutions": False}

@@ -14,6 +14,7 @@ from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCon
 
 from railopt.errors import InfeasibleError, InputError
 from railopt.solvers.backends import Backend, CasadiBonmin, CasadiIpopt, Cyipopt, Ending, Point
+from railopt.solvers.clock import solving
 from railopt.solvers.compiled import Bounds, CompiledModel
 from railopt.solvers.outcome import SolveReport, Status
 
@@ -136,7 +137,9 @@ class WheelIpopt:
             ending = Ending("infeasible", "a lower bound is above its upper one", start, np.nan, 0)
         else:
             self._warn_of_integers(compiled, bounds)
-            ending = backend.run(start, bounds, {**settings, **self.options, **(options or {})})
+            settings = {**settings, **self.options, **(options or {})}
+            with solving():
+                ending = backend.run(start, bounds, settings)
         if ending.status == "optimal":
             self._last = ending.point
             if load:

@@ -64,6 +64,10 @@ class Result(Part):
         """Short tables to print under the main figures, by title."""
         return {}
 
+    def parts(self) -> dict[str, "Result"]:
+        """Results within this one, by the name of their folder."""
+        return {}
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every frame, by field name."""
         return {name: value for name, value in self if isinstance(value, pd.DataFrame)}

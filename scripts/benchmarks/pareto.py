@@ -31,7 +31,9 @@ def simulator_speed(files: list[Path]) -> None:
     started = time.perf_counter()
     for _ in range(100):
         leg.run(rows)
-    print(f"{leg.position[-1]:.0f} m: {20_000 / (time.perf_counter() - started):,.0f} runs a second")
+    print(
+        f"{leg.position[-1]:.0f} m: {20_000 / (time.perf_counter() - started):,.0f} runs a second"
+    )
 
 
 def compare(files: list[Path], seeds: range) -> None:
@@ -47,7 +49,9 @@ def compare(files: list[Path], seeds: range) -> None:
         shares = [100 * hypervolume(values(run), worst) / hypervolume(exact, worst) for run in runs]
         # The exact front falls, so its next point is below it at any time before that.
         points = np.vstack([values(run) for run in runs])
-        below = exact[np.minimum(np.searchsorted(exact[:, 0], points[:, 0] - 1e-6), len(exact) - 1), 1]
+        below = exact[
+            np.minimum(np.searchsorted(exact[:, 0], points[:, 0] - 1e-6), len(exact) - 1), 1
+        ]
         print(
             f"  {method}, {runs[0].evaluations} runs: {spread(shares, '.2f')} %, least {min(shares):.2f} %,",
             f"{np.median([run.elapsed_s for run in runs]):.1f} s;",

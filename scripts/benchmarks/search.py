@@ -54,7 +54,12 @@ def functions(seeds: range) -> None:
         for method in METHODS:
             runs = [search_and_polish(name, size, shifted, method, s, EVALUATIONS) for s in seeds]
             cells += [spread(list(values), ".2g") for values in zip(*runs, strict=True)]
-        print(f"| {name} | {size} | {'yes' if shifted else 'no'} |", " | ".join(cells), "|", flush=True)
+        print(
+            f"| {name} | {size} | {'yes' if shifted else 'no'} |",
+            " | ".join(cells),
+            "|",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -76,7 +76,9 @@ def workbook(rows):
 
 
 FRAME = pd.read_csv(io.StringIO(TRACK_CSV))
-WORKBOOK = workbook([["Survey"], [], list(FRAME), *FRAME.astype(object).fillna("").to_numpy().tolist()])
+WORKBOOK = workbook(
+    [["Survey"], [], list(FRAME), *FRAME.astype(object).fillna("").to_numpy().tolist()]
+)
 SAVED_AS = {
     "plain": TRACK_CSV,
     "bom": TRACK_CSV.encode("utf-8-sig"),
@@ -118,7 +120,9 @@ def test_a_choice_among_paths_and_passing_times(read):
     run = railopt.simulate(read(PATH_YAML, "#one"), read(STOCK_YAML))
     table = run.trajectory
     cruising = table[(table.position_m > 500) & (table.position_m < 1000)].iloc[0]
-    assert run.passings.time_s[0] == pytest.approx(cruising.time_s + (1000 - cruising.position_m) / 20)
+    assert run.passings.time_s[0] == pytest.approx(
+        cruising.time_s + (1000 - cruising.position_m) / 20
+    )
 
 
 def test_railtoolkit_schema_cases(reference_dir):
@@ -219,7 +223,21 @@ def samples(tmp_path_factory):
     return folder, {name: text.encode() for name, text in texts.items()} | {"xlsx": WORKBOOK}
 
 
-JUNK = [b"", b"-", b"0", b"nan", b"1e999", b"null", b"true", b"[]", b"{}", b'"', b"\n", b"\xff", b","]
+JUNK = [
+    b"",
+    b"-",
+    b"0",
+    b"nan",
+    b"1e999",
+    b"null",
+    b"true",
+    b"[]",
+    b"{}",
+    b'"',
+    b"\n",
+    b"\xff",
+    b",",
+]
 READERS = "csv,demand,curve,path,stock,toml,supply,snapshot,ttobench track,ttobench train,xlsx"
 
 
@@ -227,7 +245,9 @@ READERS = "csv,demand,curve,path,stock,toml,supply,snapshot,ttobench track,ttobe
 @settings(max_examples=80)
 @given(
     damage=st.lists(
-        st.tuples(st.integers(0, 9999), st.integers(0, 8), st.sampled_from(JUNK) | st.binary(max_size=3)),
+        st.tuples(
+            st.integers(0, 9999), st.integers(0, 8), st.sampled_from(JUNK) | st.binary(max_size=3)
+        ),
         min_size=1,
         max_size=3,
     )

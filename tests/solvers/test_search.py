@@ -105,7 +105,9 @@ def test_the_outer_layer_finds_what_ipopt_alone_misses():
     model.x = pyo.Var(bounds=(-6, 6), initialize=-4)
     model.y = pyo.Var(initialize=0)
     model.floor = pyo.Constraint(expr=model.y >= model.x)
-    model.cost = pyo.Objective(expr=(model.y - 3) ** 2 / 20 + (model.x - 3) ** 2 / 20 - pyo.cos(3 * (model.x - 3)))
+    model.cost = pyo.Objective(
+        expr=(model.y - 3) ** 2 / 20 + (model.x - 3) ** 2 / 20 - pyo.cos(3 * (model.x - 3))
+    )
     assert NlpSolver().solve(model).objective > 0
     found = minimize_model(model, [model.x], max_evaluations=80)
     assert found.polished

@@ -41,7 +41,9 @@ def _histogram(result: DwellResult) -> Figure:
     ):
         volts = profile["rail_potential_v"]
         share = np.full(len(volts), 100 / len(volts))
-        axes.hist(volts, 41, range=(-most, most), weights=share, color=colour, alpha=0.6, label=label)
+        axes.hist(
+            volts, 41, range=(-most, most), weights=share, color=colour, alpha=0.6, label=label
+        )
     axes.set(xlabel="Rail potential (V)", ylabel="Share of times and places (%)")
     legend_above(axes)
     return figure

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from railopt.arrays import Floats
 from railopt.errors import InputError
+from railopt.solvers.clock import solving
 from railopt.solvers.search.evaluation import Function, evaluate
 from railopt.solvers.search.method import Method
 from railopt.solvers.search.result import SearchResult
 from railopt.solvers.search.state import Search
 
 
+@solving()
 def minimize(
     function: Function,
     bounds: ArrayLike,

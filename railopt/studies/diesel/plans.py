@@ -12,6 +12,7 @@ from railopt.physics.engine_online import EngineController
 from railopt.physics.engine_replay import TOLERANCE
 from railopt.physics.engines import ROUNDING, Duty, Plan, follow
 from railopt.solvers import dynamic
+from railopt.solvers.clock import solving
 from railopt.solvers.sharing import OFF, Sharing, Stages, Unit, effort
 from railopt.solvers.sharing_refine import refine
 
@@ -119,6 +120,7 @@ def thresholds_of(duty: Duty, plan: Plan) -> tuple[float, ...]:
     return tuple(float(duty.demand[loaded <= count].max(initial=0.0)) for count in counts)
 
 
+@solving()
 def online_plan(duty: Duty, thresholds: tuple[float, ...]) -> Solution:
     """The causal rule, fed one row at a time."""
     controller = EngineController(duty.engines, thresholds)

@@ -51,7 +51,9 @@ class Line:
 
     def travel_times(self, timetable: Ints) -> Floats:
         """Running and dwelling, up and down."""
-        return np.asarray(self.dwelling(timetable) + np.array([run.running_time for run in self.runs]))
+        return np.asarray(
+            self.dwelling(timetable) + np.array([run.running_time for run in self.runs])
+        )
 
     def figures(self, timetable: Ints, rate: int = 1) -> tuple[float, float]:
         """Peak rail potential and substation energy, with the earthing switches open."""

@@ -12,6 +12,7 @@ from railopt.errors import InfeasibleError, InputError
 from railopt.notices import notice
 from railopt.physics.interference import conflict_tables
 from railopt.physics.service import Service
+from railopt.solvers.clock import solving
 from railopt.solvers.search import GA, PSO, SearchResult, Seeker, minimize
 from railopt.solvers.search.method import Method
 from railopt.studies.metro.annealing import (
@@ -128,6 +129,7 @@ class Judge:
                 dwells[dwells.argmax()] -= 1
         return np.asarray(timetable)
 
+    @solving()
     def annealed(self, start: Ints | None, evaluations: int) -> Found:
         """Anneal the plain peak many times, then the best few on the final objective.
 

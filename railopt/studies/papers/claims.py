@@ -22,7 +22,6 @@ class Claim:
 class Reproduction:
     """A paper's claims, its tables recomputed, and the results whose figures redraw its own."""
 
-    citation: str
     claims: list[Claim]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     results: dict[str, Result] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Running many studies: the parts of ``bench`` and ``sweep``."""
