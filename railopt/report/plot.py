@@ -3,6 +3,7 @@
 import re
 import warnings
 from importlib import import_module
+from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
 
@@ -20,8 +21,9 @@ def figures(result: Result) -> dict[str, Figure]:
     """All figures of a result by name, the main one first."""
     if not isinstance(result, Result):
         raise InputError(f"result: expected what a study returns, not {type(result).__name__}")
+    module = f"railopt.report.figures.{result.study}"
     with matplotlib.rc_context(SETTINGS):
-        return dict(import_module(f"railopt.report.figures.{result.study}").draw(result))
+        return dict(import_module(module).draw(result)) if find_spec(module) else {}
 
 
 def plot(result: Result, name: str | None = None) -> Figure:

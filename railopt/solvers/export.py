@@ -10,6 +10,8 @@ from pyomo.core.expr.numvalue import as_numeric
 from railopt.atomic import staging
 from railopt.errors import InputError
 
+_HEADER_LINES = 10
+
 
 def write_model(model: Any, path: str | PathLike[str]) -> None:
     """Write ``.nl`` (names go in ``.row`` and ``.col``), or if linear, ``.lp`` or ``.mps``."""
@@ -21,6 +23,15 @@ def write_model(model: Any, path: str | PathLike[str]) -> None:
         raise InputError(f"{target}: this model is nonlinear, so it can only be written as .nl")
     with staging(target.parent) as scratch:
         model.write(str(scratch / target.name), form, io_options={"symbolic_solver_labels": True})
+        if form == "nl":
+            _drop_comments(scratch / target.name)
+
+
+def _drop_comments(file: Path) -> None:
+    """The names also come as comments, at which some readers stop."""
+    lines = file.read_bytes().splitlines()
+    body = (line.partition(b"#")[0].rstrip() for line in lines[_HEADER_LINES:])
+    file.write_bytes(b"\n".join([*lines[:_HEADER_LINES], *filter(None, body), b""]))
 
 
 def is_linear(model: Any) -> bool:

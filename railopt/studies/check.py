@@ -32,7 +32,7 @@ class CheckResult(Result):
     study: ClassVar[str] = "check"
     columns: ClassVar[tuple[str, str]] = ("Understood as", "Baseline")
 
-    format: str
+    file_format: str
     entries: tuple[CheckedEntry, ...]
     kind: str
     name: str = ""
@@ -57,7 +57,7 @@ class CheckResult(Result):
         return f"{shown.source}{among} is a {shown.kind}: {shown.gist}."
 
     def rows(self) -> list[Row]:
-        return [Row("Format", self.format), *(Row(*fact) for fact in self.facts.items())]
+        return [Row("Format", self.file_format), *(Row(*fact) for fact in self.facts.items())]
 
     def shown_tables(self) -> dict[str, pd.DataFrame]:
         shown = {}
@@ -101,4 +101,4 @@ def _result(file_format: str, entries: list[CheckedEntry], cases: list[Case]) ->
     for case in cases[:1]:
         fields = {"kind": case.kind, "name": case.name, "values": values_of(case)}
         fields |= {"facts": facts_of(case), **tables_of(case)}
-    return CheckResult(format=file_format, entries=tuple(entries), **fields)
+    return CheckResult(file_format=file_format, entries=tuple(entries), **fields)

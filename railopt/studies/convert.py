@@ -26,11 +26,11 @@ class ConvertResult(Result):
     study: ClassVar[str] = "convert"
 
     kind: str
-    format: str
+    file_format: str
     file: str
 
     def headline(self) -> str:
-        return f"Wrote {self.file}, a {self.kind} in the {self.format} format."
+        return f"Wrote {self.file}, a {self.kind} in the {self.file_format} format."
 
     def rows(self) -> list[Row]:
         return []
@@ -65,7 +65,7 @@ def convert(
         limit = f"the limit of {MOST_FILE_BYTES // MEGABYTE} MB"
         raise InputError(f"{target}: would be larger than {limit}, and could not be read back")
     write_text(target, text, input_files(case.source))
-    return ConvertResult(kind=case.kind, format=chosen, file=str(target))
+    return ConvertResult(kind=case.kind, file_format=chosen, file=str(target))
 
 
 def _format(to: str | None, suffix: str, target: Path) -> str:

@@ -20,7 +20,13 @@ from railopt.physics.powertrain import starts_of
 from railopt.solvers import export
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.search.checks import require_count
-from railopt.studies.hydrogen.driven import Driven, by_rule, replayed, split_after_driving
+from railopt.studies.hydrogen.driven import (
+    Driven,
+    ReplayError,
+    by_rule,
+    replayed,
+    split_after_driving,
+)
 from railopt.studies.hydrogen.parts import Deadline, Parts, Solution, read_solution, restore
 from railopt.studies.hydrogen.problem import HybridOptions, Problem, pose
 from railopt.studies.hydrogen.result import HybridResult, Savings, SearchGain
@@ -73,13 +79,22 @@ def hybrid(
     if options.get("free_sections"):
         raise InputError("free_sections: that model is for a MINLP solver; use build_hybrid")
     deadline = Deadline(time_limit_s)
-    with PauseGC():
-        problem = pose(track, train, options)
+
+    def solved(problem: Problem) -> HybridResult:
         model = problem.build()
         if write_model is not None:
             export.write_model(model, write_model)
         found = _by_parts(model, nlp_solver, deadline, (seed, evaluations) if search else None)
-        result = _result(model, found, nlp_solver, deadline)
+        return _result(model, found, nlp_solver, deadline)
+
+    with PauseGC():
+        problem = pose(track, train, options)
+        try:
+            result = solved(problem)
+        except ReplayError:
+            shorter = problem.settings.step_s / 2
+            notice(f"the first plan did not pass the replay, so the steps are cut to {shorter:g} s")
+            result = solved(problem.varied(step_s=shorter))
     return result.model_copy(update={"seed": seed if search else None})
 
 

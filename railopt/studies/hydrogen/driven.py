@@ -24,6 +24,10 @@ _FUEL_TOLERANCE, _CHARGE_TOLERANCE, _POWER_TOLERANCE = 5e-3, 2e-3, 0.01
 _NO_FUEL_KWH = 0.02
 
 
+class ReplayError(SolveError):
+    """The plan strays from the simulator, which shorter steps usually mend."""
+
+
 @dataclass(frozen=True)
 class Driven:
     """A run, and how its load is shared between ``times``."""
@@ -100,7 +104,7 @@ def replayed(
     )
     fault = run_fault(run, late, check.speed_error_kmh * KMH) or _split_fault(found, check)
     if fault:
-        raise SolveError(f"the plan did not pass the replay: {fault}; try a shorter --step")
+        raise ReplayError(f"the plan did not pass the replay: {fault}; try a shorter --step")
     return Driven(run, times, found), check
 
 

@@ -11,6 +11,7 @@ from railopt.studies.runs import load_route
 
 _TRAIN = "class-150-hydrogen"
 _SUPPLEMENTS = (0.4, 1.2, 3.6, 10.8)
+_LONG_STEP_S = 5.0
 _ENERGY_PCT, _POWER_PCT = 16.85, 15.18
 _MEAN_POWER, _PULLING_POWER = (
     "Mean traction power, whole journey (kW)",
@@ -32,7 +33,7 @@ _ASSUMED = "stops, limits, level track; braking; the fuel cell's minimum load, s
 def reproduce(quick: bool) -> Reproduction:
     """Quick takes longer steps, and seeks the matching supplement on the first route only."""
     routes = [f"din-route-{number}" for number in range(1, 5)]
-    results = [_run(route, _SUPPLEMENTS[0], 8.0 if quick else 1.0) for route in routes]
+    results = [_run(route, _SUPPLEMENTS[0], _LONG_STEP_S if quick else 1.0) for route in routes]
     rows: list[dict[str, object]] = []
     for route, result in zip(routes, results, strict=True):
         energy, power = _savings(result)
@@ -93,7 +94,7 @@ def _matching_supplements(route: str, first: HybridResult) -> dict[str, float]:
     savings = [_savings(first)]
     for supplement in _SUPPLEMENTS[1:]:
         if savings[-1][0] < _ENERGY_PCT or savings[-1][1] < _POWER_PCT:
-            savings.append(_savings(_run(route, supplement, 8.0)))
+            savings.append(_savings(_run(route, supplement, _LONG_STEP_S)))
     energy, power = np.array(savings).T
     roots = np.sqrt(_SUPPLEMENTS[: len(savings)])
     return {
