@@ -62,6 +62,7 @@ class EnginesResult(Result):
     def headline(self) -> str:
         against = f"{abs(self.saving_pct):.1f} % {'less' if self.saving_pct >= 0 else 'more'}"
         compared = "" if self.strategy == "even" else f", {against} than with an even split"
+        compared += f", but leaves {self.unmet_kwh:.2f} kWh unmet" if self.unmet_kwh else ""
         return (
             f"For {self.subject}, the {self.strategy} strategy burns {self.fuel_kg:.2f} kg of "
             f"diesel{compared}."

@@ -61,6 +61,8 @@ def _row(unloaded_kw: float) -> dict[str, float]:
         "online_kwh": online.fuel_kwh,
         "dp_kg": dp.fuel_kg,
         "dp_saved_pct": dp.saving_pct,
-        "online_saved_pct": online.saving_pct,
+        # Per kWh given, so that unmet demand is no saving.
+        "online_saved_pct": 100
+        - (100 - online.saving_pct) / (1 - online.unmet_kwh / online.work_kwh),
         "online_unmet_kwh": online.unmet_kwh,
     }
