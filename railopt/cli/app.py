@@ -1,5 +1,7 @@
 """The ``railopt`` command."""
 
+import atexit
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -37,6 +39,9 @@ def _railopt(
 
 def main() -> None:
     """Run the command line."""
+    # Collecting while libraries load, and again at exit, takes a fifth of a short command.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

@@ -3,16 +3,20 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, Unpack
 
+import casadi
 import pandas as pd
 
 from railopt.data.journey import Journey
-from railopt.data.load import FilePath, Source, load_journey, load_track, load_train
+from railopt.data.load import BUNDLED, FilePath, Source, load_journey, load_track, load_train
 from railopt.data.run import Run, RunOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
 from railopt.errors import InputError
+from railopt.physics.flat_out import flat_out
+from railopt.physics.replay import Plan, replay
 from railopt.physics.route import build_route
 from railopt.solvers import export
 from railopt.studies.driver import Driver, Driving
@@ -119,6 +123,7 @@ def drive(
     running time) and ``journey``. Over several stops the time is shared among the legs.
     """
     track, train = load_track(track), load_train(train)
+    _load_machine_code()
     started = time.perf_counter()
     problem = _pose(track, train, time_s, supplement_pct, journey, Run(**run))
     driver = problem.driver
@@ -176,6 +181,15 @@ def solve_drive(
     if driver.journey is None and model.on_time.active:
         running_time_from(driver.fastest.running_time, model.running_time_s.value, None)
     return _result(problem, driver.solve(), time.perf_counter() - started)
+
+
+@cache
+def _load_machine_code() -> None:
+    """Like the imports, loading Ipopt and the compiled simulator is no part of ``elapsed_s``."""
+    casadi.has_nlpsol("ipopt")
+    track = Track(stops_m=(0, 10), speed_limits_kmh=((0, 10),))
+    run = flat_out(build_route(track, load_train(BUNDLED / "qom-train.toml"), Run()))
+    replay(run.route, Plan(run.position, run.speed, run.force))
 
 
 def _pose(
