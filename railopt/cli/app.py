@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import sys
 from importlib import import_module
@@ -42,6 +43,8 @@ def main() -> None:
     # Collecting while libraries load, and again at exit, takes a fifth of a short command.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name may not fit the terminal's code page.
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

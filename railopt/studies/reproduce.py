@@ -20,7 +20,7 @@ class ReproduceResult(Result):
 
     study: ClassVar[str] = "reproduce"
     conventions: ClassVar[tuple[str, ...]] = (
-        "No paper prints its route. Assumed inputs match printed inputs or baselines, never savings.",
+        "No paper prints its route. Assumptions match printed inputs or baselines, never savings.",
     )
 
     quick: bool

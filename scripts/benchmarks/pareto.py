@@ -53,7 +53,8 @@ def compare(files: list[Path], seeds: range) -> None:
             np.minimum(np.searchsorted(exact[:, 0], points[:, 0] - 1e-6), len(exact) - 1), 1
         ]
         print(
-            f"  {method}, {runs[0].evaluations} runs: {spread(shares, '.2f')} %, least {min(shares):.2f} %,",
+            f"  {method}, {runs[0].evaluations} runs: {spread(shares, '.2f')} %,",
+            f"least {min(shares):.2f} %,",
             f"{np.median([run.elapsed_s for run in runs]):.1f} s;",
             f"beats the exact front by {max((below - points[:, 1]).max(), 0):.4f} kWh",
             flush=True,

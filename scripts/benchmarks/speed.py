@@ -77,7 +77,8 @@ def drive(folder: Path) -> None:
             model.running_time_s = factor * options["time_s"]
             again.append(railopt.solve_drive(model).elapsed_s)
     print(
-        f"elapsed_s: median {median(elapsed):.3f}, most {max(elapsed):.3f}; re-solve {median(again):.3f}"
+        f"elapsed_s: median {median(elapsed):.3f}, most {max(elapsed):.3f};",
+        f"re-solve {median(again):.3f}",
     )
     print(f"energy error: median {median(errors):.3%}, most {max(errors):.3%}")
     command("--help")
