@@ -73,7 +73,7 @@ def _start() -> "subprocess.Popen[bytes]":
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
     command = [sys.executable, "-P", "-m", __name__]
     pipe = subprocess.PIPE
-    # In a session of its own, Ctrl-C reaches only the parent, which then ends it.
+    # In a process group of its own, Ctrl-C reaches only the parent, which then ends it.
     return subprocess.Popen(
         command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True
     )

@@ -64,11 +64,6 @@ class Deadline:
             return None
         return max(self.limit_s - (time.perf_counter() - self._started), 1e-3)
 
-    @property
-    def has_passed(self) -> bool:
-        """Whether the time is up."""
-        return self.left is not None and self.left <= 1e-3
-
 
 @dataclass(frozen=True)
 class Solution:
