@@ -26,6 +26,9 @@ from railopt.studies.hydrogen.split import CLOSE_TO_CONVEX, commit, has_choices
 _MOST_ROUNDS = 4
 # Shares of the cost: a round that gains less ends the loop, and so does a gap below the second.
 _LEAST_GAIN, _CLOSE_TO_BOUND = 1e-3, 2e-3
+# A short run with a wider gap also tries the relaxation rounded up from each of these.
+_FEW_STEPS, _FAR_FROM_BOUND = 1500, 8e-3
+_ROUNDINGS = (0.5, 0.9, 0.2, 0.02, -1.0)
 _EFFORT_SETTLED = 2e-3
 _MOST_EFFORT_FITS = 6
 # A cell held off has huge multipliers, which would let Ipopt stop with its barrier still high.
@@ -141,7 +144,7 @@ class Parts:
         self.problem: Problem = model.problem
         self.iterations = 0
         powertrain = self.problem.powertrain
-        self._cell = model.component("fuel_cell")
+        self._cell: Any = model.component("fuel_cell")
         self._exact = self._cell.component("exact_curve") if powertrain.has_cell else None
         self.tank: Any = self._cell.component("tank") if powertrain.has_cell else None
         # Ipopt's tolerances are absolute, so a second at full power must cost about the same
@@ -182,6 +185,7 @@ class Parts:
             return read_solution(self.model)
         best: Solution | None = None
         tried: list[Dispatch] = []
+        shares = values_of(self._cell.on)
         load = self.present_split().load
         for _ in range(_MOST_ROUNDS):
             committed = self.commitment_for(load)
@@ -196,7 +200,16 @@ class Parts:
             load, size = found.dispatch.load, abs(best.objective)
             if gain < _LEAST_GAIN * size or best.objective - bound < _CLOSE_TO_BOUND * size:
                 break
-        return best or self._always_on(load)
+        best = best or self._always_on(load)
+        # Where one start is a large share of the fuel, it can pay to drive so as to need none,
+        # which a commitment for a given load cannot see.
+        for least in _ROUNDINGS if len(shares) <= _FEW_STEPS else ():
+            on = np.clip(shares > least, *self._allowed) > 0
+            is_new = not any(np.array_equal(on, old.on) for old in tried)
+            if is_new and best.objective - bound > _FAR_FROM_BOUND * abs(best.objective):
+                tried.append(replace(best.dispatch, on=on))
+                best = min(best, self.with_commitment(tried[-1]) or best, key=lambda s: s.objective)
+        return best
 
     def present_split(self) -> Dispatch:
         """The split that the model's values describe."""
