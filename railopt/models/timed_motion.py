@@ -26,7 +26,8 @@ from railopt.physics.laws import (
 from railopt.physics.replay import Plan
 from railopt.units import KILO
 
-_SLOWEST = 0.01
+# Low enough for the first step of a train that can barely start.
+_SLOWEST = 1e-4
 # How far a step in motion may shrink or stretch from the guide's.
 _STRETCH = 5.0
 # Regeneration fades out over about this speed (m/s) around its cut-off, so that it is smooth.

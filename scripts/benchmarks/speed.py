@@ -1,6 +1,6 @@
 """Speed and memory.
 
-python scripts/benchmarks/speed.py REFERENCE_FOLDER [drive] [engines] [supply] [hybrid]
+python scripts/benchmarks/speed.py REFERENCE_FOLDER [drive] [engines] [supply] [hybrid] [sweep]
 """
 
 import csv
@@ -13,6 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -21,6 +22,17 @@ from railopt.physics.load_flow import solve
 from railopt.studies.batch.jobs import Job
 from railopt.studies.batch.worker import Worker
 from railopt.studies.metro.line import Line
+
+SWEEP = """
+format = "railopt-sweep"
+format_version = 1
+study = "hybrid"
+arguments = { track = "city-metro", train = "class-150-hydrogen" }
+[grid]
+supplement_pct = [8, 10, 12, 15, 20]
+battery_kwh = [120, 180]
+fuel_cell_kw = [300, 350, 400]
+"""
 
 
 def seconds(action: Callable[[], object], repeats: int = 5) -> float:
@@ -150,7 +162,15 @@ def hybrid(_: Path) -> None:
     command("demo", repeats=1)
 
 
+def sweep(_: Path) -> None:
+    with TemporaryDirectory() as folder:
+        file = Path(folder) / "sweep.toml"
+        file.write_text(SWEEP)
+        one, two = (railopt.sweep(file, out=f"{folder}/{n}", workers=n).elapsed_s for n in (1, 2))
+    print(f"sweep: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times")
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for name in sys.argv[2:] or ("drive", "engines", "supply", "hybrid"):
+    for name in sys.argv[2:] or ("drive", "engines", "supply", "hybrid", "sweep"):
         globals()[name](Path(sys.argv[1]))

@@ -101,6 +101,11 @@ def test_hard_runs_end_at_their_final_charge(options):
     assert found.lower_bound_kg <= found.hydrogen_kg < found.baseline_hydrogen_kg
 
 
+def test_a_train_that_can_barely_start():
+    track = level_track(200, gradients_permil=[(0, 48.8), (30, 0)])
+    assert run(track=track, step_s=1).replay.overspeed_kmh == 0
+
+
 def test_weights_trade_hydrogen_for_less_stress(result):
     assert run(ramping_weight=3e-4).ramping_kw < 0.8 * result.ramping_kw
     gentle = run(throughput_weight=0.05)

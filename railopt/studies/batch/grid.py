@@ -7,13 +7,13 @@ import math
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
+from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
-from railopt import __version__
 from railopt.data.base import Case, FieldError, Input
 from railopt.data.load import FilePath, bundled_names, load, read_document, references
 from railopt.data.train import Train
@@ -21,6 +21,7 @@ from railopt.errors import InputError
 from railopt.studies.batch.jobs import STUDIES, Job, study_called
 
 MOST_POINTS = 100_000
+_VERSION = version("railopt")
 _CASES = ("track", "train", "journey", "case", "snapshot", "demand", "curve")
 
 
@@ -130,5 +131,5 @@ def _key(job: Job) -> str:
     def content(value: Any) -> Any:
         return value.model_dump() if isinstance(value, Case) else str(value)
 
-    text = json.dumps([__version__, job.study, job.arguments], sort_keys=True, default=content)
+    text = json.dumps([_VERSION, job.study, job.arguments], sort_keys=True, default=content)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
