@@ -8,7 +8,9 @@ import pandas as pd
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """Format every cell. A column shares its decimals, unless each row is its own quantity."""
     mixes_units = "quantity" in frame.columns
-    return pd.DataFrame({name: _column(frame[name], mixes_units) for name in frame.columns})
+    return pd.DataFrame(
+        {name: _column(frame[name], mixes_units or name == "objective") for name in frame.columns}
+    )
 
 
 def _column(column: "pd.Series[float]", mixes_units: bool) -> list[str]:

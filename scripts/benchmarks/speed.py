@@ -166,8 +166,14 @@ def sweep(_: Path) -> None:
     with TemporaryDirectory() as folder:
         file = Path(folder) / "sweep.toml"
         file.write_text(SWEEP)
-        one, two = (railopt.sweep(file, out=f"{folder}/{n}", workers=n).elapsed_s for n in (1, 2))
-    print(f"sweep: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times")
+        runs = [railopt.sweep(file, out=f"{folder}/{n}", workers=n) for n in (1, 2)]
+    for workers, run in enumerate(runs, 1):
+        points = run.points["build_s"] + run.points["solve_s"]
+        print(
+            f"sweep on {workers}: {run.elapsed_s:.1f} s,",
+            f"{runs[0].elapsed_s / run.elapsed_s:.2f} times as fast;",
+            f"the points took {points.sum():.1f} s, the longest {points.max():.1f} s",
+        )
 
 
 if __name__ == "__main__":

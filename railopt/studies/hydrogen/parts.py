@@ -29,6 +29,7 @@ _LEAST_GAIN, _CLOSE_TO_BOUND = 1e-3, 2e-3
 # A short run with a wider gap also tries the relaxation rounded up from each of these.
 _FEW_STEPS, _FAR_FROM_BOUND = 1500, 8e-3
 _ROUNDINGS = (0.5, 0.9, 0.2, 0.02, -1.0)
+_ROUNDING_ITERATIONS = 70
 _EFFORT_SETTLED = 2e-3
 _MOST_EFFORT_FITS = 6
 # A cell held off has huge multipliers, which would let Ipopt stop with its barrier still high.
@@ -203,21 +204,23 @@ class Parts:
         best = best or self._always_on(load)
         # Where one start is a large share of the fuel, it can pay to drive so as to need none,
         # which a commitment for a given load cannot see.
+        self.limit_iterations(_ROUNDING_ITERATIONS)
         for least in _ROUNDINGS if len(shares) <= _FEW_STEPS else ():
             on = np.clip(shares > least, *self._allowed) > 0
             is_new = not any(np.array_equal(on, old.on) for old in tried)
             if is_new and best.objective - bound > _FAR_FROM_BOUND * abs(best.objective):
                 tried.append(replace(best.dispatch, on=on))
                 best = min(best, self.with_commitment(tried[-1]) or best, key=lambda s: s.objective)
+        self.limit_iterations(_IPOPT["max_iter"])
         return best
 
     def present_split(self) -> Dispatch:
         """The split that the model's values describe."""
         return read_solution(self.model).dispatch
 
-    def limit_iterations(self, most: int | None) -> None:
+    def limit_iterations(self, most: int) -> None:
         """Give up early on solves that may well be infeasible."""
-        if most is not None and self._solver.options:
+        if self._solver.options:
             self._solver.options["max_iter"] = most
 
     def within_tank(self, solution: Solution) -> Solution | None:

@@ -68,7 +68,8 @@ class _Outer:
         self._parts, self._on, self._times = parts, on, _middles(parts.model)
         problem, grid = parts.problem, parts.model.motion.grid
         stops = problem.route.stops
-        self._start = self._solve(on, None)
+        self._start = self._solve(on)
+        parts.limit_iterations(_SEARCH_ITERATIONS)
         self._departures = grid.guide.arrival_at(stops[1:-1]) + problem.route.dwell
         phases = np.searchsorted(grid.position, stops[1:-1])
         clock, stored = parts.model.motion.clock_s, parts.model.battery.stored_kwh
@@ -106,14 +107,13 @@ class _Outer:
                 if abs(shift) > 0.5 and (low is None or low <= target <= high):
                     variable.bounds = target, target
             on = self.commitment(point, self._on, self._times)
-            return self._solve(on, _SEARCH_ITERATIONS).objective
+            return self._solve(on).objective
         finally:
             for variable, before in zip(self._held, bounds, strict=True):
                 variable.bounds = before
 
-    def _solve(self, on: Bools, most_iterations: int | None) -> Solution:
+    def _solve(self, on: Bools) -> Solution:
         parts = self._parts
-        parts.limit_iterations(most_iterations)
         found = parts.with_commitment(replace(parts.present_split(), on=on))
         if found is None:
             raise SolveError("the NLP was not solved for this commitment")
