@@ -28,6 +28,10 @@ _EARLY_BRAKING = 3e-4
 _STANDSTILL = (0.1 * KMH) ** 2 / 2
 
 
+class StallError(SolveError):
+    """The train comes to rest where the plan has it moving."""
+
+
 class Plan(NamedTuple):
     """Speeds at increasing positions that include every stop, and the mean force between them."""
 
@@ -72,12 +76,12 @@ def replay(route: Route, plan: Plan) -> Replay:
     )
     stands = np.zeros(len(position), dtype=bool)
     stands[first_step[plan.speed == 0]] = True
-    for fault, where in (
-        ("stalls", ~stands & (kinetic <= 0)),
-        ("cannot stop", stands & (kinetic != 0)),
+    for error, fault, where in (
+        (StallError, "stalls", ~stands & (kinetic <= 0)),
+        (SolveError, "cannot stop", stands & (kinetic != 0)),
     ):
         if where.any():
-            raise SolveError(f"in the replay the train {fault} at {position[where][0]:.0f} m")
+            raise error(f"in the replay the train {fault} at {position[where][0]:.0f} m")
     speed = np.sqrt(2 * kinetic)
     trajectory = trajectory_of(route, position, speed, force, plan.dwells)
     return Replay(trajectory, speed[first_step] - plan.speed)

@@ -1,5 +1,6 @@
 """Solving a driving model until its plan holds up in the simulator."""
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +18,11 @@ from railopt.models.limits import update_effort
 from railopt.models.motion import plan_of, start_from
 from railopt.models.values import values_of
 from railopt.physics.flat_out import flat_out
-from railopt.physics.replay import Plan, replay
+from railopt.physics.replay import Plan, StallError, replay
 from railopt.physics.route import Route
 from railopt.physics.trajectory import Trajectory, trajectory_of
 from railopt.solvers.nlp import NlpSolver
+from railopt.studies.creeping import keep_creeping, keep_momentum, keeping_floors
 from railopt.studies.refinement import energy_tolerance, parts_needed
 from railopt.studies.runs import running_time_from
 from railopt.studies.timetable import feasible_times, window_miss, windows_table
@@ -125,7 +127,7 @@ class Driver:
 
     def solve(self) -> Driving:
         """Solve the model as it stands, with whatever was added to it."""
-        with PauseGC():
+        with PauseGC(), keeping_floors(self.model.motion):
             return _accepted(self._solve_and_correct())
 
     def _solve_and_refine(self, running_time_s: float | None) -> Driving:
@@ -136,16 +138,27 @@ class Driver:
         elif running_time_s is not None:
             self.model.running_time_s = running_time_s
         try:
-            driving = self._solve_and_correct()
+            driving = self._solve_creeping(running_time_s)
         except InfeasibleError:
-            # A climb taken at a crawl can be beyond a coarse grid, though not beyond the train.
-            self.build(running_time_s, fineness=_RESCUE_FINENESS)
-            try:
-                driving = self._solve_and_correct()
-            except InfeasibleError as error:
+            driving = self._rescued(running_time_s)
+        return self._refined(driving, running_time_s)
+
+    def _rescued(self, running_time_s: float | None) -> Driving:
+        """Try again where Ipopt found no run, which it can say of a feasible problem."""
+        # A slow guess lacks the momentum for a steep hill; the flat-out run has it.
+        start_from(self.model.motion, self.fastest.speed_at(np.array(self.model.motion.position_m)))
+        self._is_warm = False
+        with suppress(InfeasibleError):
+            return self._solve_creeping(running_time_s)
+        # A climb taken at a crawl can be beyond a coarse grid, though not beyond the train.
+        self.build(running_time_s, fineness=_RESCUE_FINENESS)
+        try:
+            return self._solve_creeping(running_time_s)
+        except InfeasibleError as error:
+            if self.journey or self.route.entry_speed or self.route.exit_speed:
                 wanted = f"all of {self.journey.label}" if self.journey else "the running time"
                 raise InfeasibleError(f"no run meets {wanted}: {error}") from None
-        return self._refined(driving, running_time_s)
+            raise SolveError(f"{error}, though the time is above the minimum") from None
 
     def _refined(self, driving: Driving, running_time_s: float | None) -> Driving:
         """Finer grids suit one time only, so a copy of this driver solves them."""
@@ -158,7 +171,7 @@ class Driver:
             speed = np.sqrt(np.interp(grid, plan.position, plan.speed**2))
             finer.use_solver(self.solver.name, self.solver.time_limit_s)
             finer._build_on(grid, speed, running_time_s)
-            coarse, driving = driving, finer._solve_and_correct(driving.iterations)
+            coarse, driving = driving, finer._solve_creeping(running_time_s, driving.iterations)
             gain = abs(coarse.trajectory.energy - driving.trajectory.energy)
         return driving
 
@@ -179,16 +192,30 @@ class Driver:
         start_from(self.model.motion, speed)
         return self.model
 
+    def _solve_creeping(self, running_time_s: float | None, iterations: int = 0) -> Driving:
+        marks, durations = self._pace(running_time_s)
+        with keeping_floors(self.model.motion):
+            mean_speed = float((np.diff(marks) / durations).min())
+            keep_creeping(self.model.motion, self.fastest, mean_speed)
+            return self._solve_and_correct(iterations)
+
     def _solve_and_correct(self, iterations: int = 0) -> Driving:
         """Solve, then trim the effort table's offsets and the time until the replay agrees."""
         model = self.model
         is_timed = self.journey is None and model.on_time.active
         wanted = model.running_time_s.value if is_timed else None
         try:
-            for _ in range(_MOST_CORRECTIONS):
+            for left in reversed(range(_MOST_CORRECTIONS)):
                 iterations += self.solver.solve(model, self._is_warm).iterations or 0
                 self._is_warm = True
-                driving = self._replay(wanted, iterations)
+                try:
+                    driving = self._replay(wanted, iterations)
+                except StallError:
+                    if not left:
+                        raise
+                    keep_momentum(model.motion, self.fastest)
+                    update_effort(model.motion)
+                    continue
                 effort_is_settled = update_effort(model.motion) < _EFFORT_SETTLED
                 has_slack = is_timed and model.lateness_ms.value < 1
                 if effort_is_settled and has_slack and abs(driving.arrival_error) > _ARRIVAL_AIM:

@@ -33,6 +33,7 @@ def parts_needed(route: Route, plan: Plan, price: Floats, tolerance: float, bias
     ``bias`` is the replayed less the planned energy at equal time.
     """
     loss = 1.3 * _corner_losses(route, plan, price) + _skipped_phase_losses(route, plan, price)
+    loss += _crest_losses(route, plan)
     # The model's own error grows with the cube of an interval's change of speed.
     change = np.abs(np.diff(plan.speed)) ** 3
     loss += abs(bias) * change / max(change.sum(), 1e-12)
@@ -83,3 +84,10 @@ def _skipped_phase_losses(route: Route, plan: Plan, price: Floats) -> Floats:
         is_skipped = (after < level - 1e-3 * vehicle.inertia) & (best < 2 * duration)
         loss += is_skipped * saved * np.maximum(before - level, 0) * speed * best / 2
     return np.append(loss, 0.0)
+
+
+def _crest_losses(route: Route, plan: Plan) -> Floats:
+    """A climb that takes most of the speed in one interval leaves some in hand, lest it stall."""
+    vehicle, after = route.vehicle, plan.speed[1:]
+    is_crest = (plan.force > 0) & (after < plan.speed[:-1] / 2)
+    return np.asarray(is_crest * vehicle.inertia * after**2 / 2 / vehicle.traction_efficiency)

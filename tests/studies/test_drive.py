@@ -127,6 +127,25 @@ def test_a_steep_descent_gives_energy_back():
     assert result.energy_kwh < min(result.flat_out_energy_kwh, -50)
 
 
+@pytest.mark.parametrize(("gradient", "climb"), [(22, 60), (25, 150)])
+def test_time_to_spare_on_a_hill_that_needs_a_run_up(gradient, climb):
+    """The best run crests at no speed, having paid only for the height and the resistance."""
+    track = level_track(1000, gradients_permil=[(0, 0), (400, gradient), (400 + climb, -5)])
+    train = ideal_train(
+        mass_t=900,
+        max_traction_force_kn=190,
+        tractive_effort_kn=[(0, 190), (1, 190), (10, 145), (20, 100), (40, 55), (80, 30)],
+        resistance_a_kn=15,
+        resistance_c_kn_per_kmh2=0.005,
+    )
+    result = railopt.drive(track, train, supplement_pct=200)
+    assert_drivable(result, 3 * result.minimum_time_s)
+    to_crest = result.trajectory[result.trajectory.position_m <= 400 + climb]
+    drag = np.trapezoid(0.005 * to_crest.speed_kmh**2, to_crest.position_m)
+    work_kj = 15 * (400 + climb) + drag + 0.9 * 9.81 * gradient * climb
+    assert result.energy_kwh == pytest.approx(work_kj / 3600, abs=0.02)
+
+
 def test_a_short_coast_before_braking_from_a_limit_is_found():
     track = level_track(600, 20, gradients_permil=[(0, 25)])
     coarse = railopt.drive(track, "regional-emu", supplement_pct=0.3)
