@@ -49,6 +49,28 @@ def test_every_method_keeps_to_the_bounds_and_the_cap_and_repeats(method):
         assert result.front.substation_energy_kwh.is_monotonic_decreasing
 
 
+def test_a_baseline_whose_peak_lies_between_samples_is_not_made_worse():
+    track = level_track(
+        954,
+        speed_limits_kmh=[(0, 100), (331.5, 50), (504.8, 100)],
+        gradients_permil=[(0, 2.7), (103.5, 4), (393.1, -4.8), (795.4, 1.2), (922.5, 3.8)],
+    )
+    network = {
+        "substations_m": [0, 954],
+        "no_load_v": 820,
+        "absorber_v": 943,
+        "substation_ohm": 0.02,
+        "contact_ohm_per_km": 0.03,
+        "rail_ohm_per_km": 0.015,
+        "mat_ohm_per_km": 0.05,
+        "rail_to_mat_ohm_km": 1,
+        "mat_to_earth_ohm_km": 3,
+    }
+    case = railopt.Supply(track=track, train="metro-train", headway_s=150, network=network)
+    result = railopt.dwell(case, evaluations=200, seed=1)
+    assert result.peak_v <= result.baseline_peak_v
+
+
 def test_the_robust_objective_lowers_the_mean_under_errors():
     result = railopt.dwell(SMALL, objective="robust", free_offset=True, evaluations=1500)
     assert result.with_errors.mean_v < result.baseline_with_errors.mean_v

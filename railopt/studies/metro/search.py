@@ -118,6 +118,8 @@ class Judge:
         else:
             self._final = self._objective(line.sampled(_FINE_RATE), 0)
         self._deadline = time.perf_counter() + (time_limit_s or math.inf)
+        # A timetable that is better at the fine rate may still be worse in the reported peak.
+        self._ceiling = math.inf if error_s else _value(self._plain, self.allowed_baseline())
 
     def allowed_baseline(self) -> Ints:
         """The case's timetable, cut back as far as the bounds and the cap demand."""
@@ -211,7 +213,8 @@ class Judge:
     def _cool(self, found: Found, on: Objective, start: Ints, work: int) -> tuple[float, Ints]:
         timetable, _, moves = anneal(on, self.freedom, start, work, self._draw())
         value = _value(self._final, timetable)
-        found.offer(timetable, value, moves)
+        is_no_worse = _value(self._plain, timetable) <= self._ceiling
+        found.offer(timetable, value if is_no_worse else math.inf, moves)
         if time.perf_counter() > self._deadline:
             raise TimeoutError
         return value, timetable
