@@ -26,6 +26,8 @@ from railopt.studies.hydrogen.split import CLOSE_TO_CONVEX, commit, has_choices
 _MOST_ROUNDS = 4
 # Shares of the cost: a round that gains less ends the loop, and so does a gap below the second.
 _LEAST_GAIN, _CLOSE_TO_BOUND = 1e-3, 2e-3
+# On a long run a round is dear, and from this gap it seldom gains anything.
+_CLOSE_ON_LONG_RUNS = 3e-3
 # A short run with a wider gap also tries the relaxation rounded up from each of these.
 _FEW_STEPS, _FAR_FROM_BOUND = 1500, 8e-3
 _ROUNDINGS = (0.5, 0.9, 0.2, 0.02, -1.0)
@@ -188,6 +190,8 @@ class Parts:
         tried: list[Dispatch] = []
         shares = values_of(self._cell.on)
         load = self.present_split().load
+        is_short = len(shares) <= _FEW_STEPS
+        close = _CLOSE_TO_BOUND if is_short else _CLOSE_ON_LONG_RUNS
         for _ in range(_MOST_ROUNDS):
             committed = self.commitment_for(load)
             if committed is None or any(self._same_choices(committed, old) for old in tried):
@@ -199,13 +203,13 @@ class Parts:
             gain = np.inf if best is None else best.objective - found.objective
             best = found if best is None or gain > 0 else best
             load, size = found.dispatch.load, abs(best.objective)
-            if gain < _LEAST_GAIN * size or best.objective - bound < _CLOSE_TO_BOUND * size:
+            if gain < _LEAST_GAIN * size or best.objective - bound < close * size:
                 break
         best = best or self._always_on(load)
         # Where one start is a large share of the fuel, it can pay to drive so as to need none,
         # which a commitment for a given load cannot see.
         self.limit_iterations(_ROUNDING_ITERATIONS)
-        for least in _ROUNDINGS if len(shares) <= _FEW_STEPS else ():
+        for least in _ROUNDINGS if is_short else ():
             on = np.clip(shares > least, *self._allowed) > 0
             is_new = not any(np.array_equal(on, old.on) for old in tried)
             if is_new and best.objective - bound > _FAR_FROM_BOUND * abs(best.objective):
