@@ -88,6 +88,9 @@ SAVED_AS = {
     "title and gaps": "My line\n\n" + TRACK_CSV.replace("\n", "\r\n\r\n"),
     "old mac": TRACK_CSV.replace("\n", "\r"),
     "case": TRACK_CSV.replace("position_m,speed_limit_kmh", " POSITION_M , Speed Limit [km/h] "),
+    "units repeated": TRACK_CSV.replace("station\n", "station\nm,[km/h],-,m,\n"),
+    "units below": "position,speed limit,gradient,radius,station\nm,km/h,‰,m,\n"
+    + TRACK_CSV.split("\n", 1)[1],
     "xlsx": WORKBOOK,
 }
 
@@ -161,6 +164,7 @@ BAD = {
     "resistance_a_kn: .* not plausible": TRAIN_TOML.replace("a_kn = 1.9", "a_kn = 1900"),
     "truncated": '{"metadata": {"id": "x"}, "stops": {"values": [0, 1',
     "unit": "position,speed_limit_kmh,gradient_permil\n0,80,0\n900,80,0\n",
+    "line 2.*'km'": TRACK_CSV.replace("station\n", "station\nkm,km/h,‰,m,\n"),
     "nested deeper": '{"metadata": ' + "[" * 5000 + "]" * 5000 + "}",
     "alias": "a0: &a0 [1, 1]\n"
     + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}*a{i}]\n" for i in range(9)),

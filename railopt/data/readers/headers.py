@@ -106,6 +106,11 @@ def recognise(heading: str) -> Column | None:
     return None
 
 
+def unit_in(text: str, role: Role) -> str | None:
+    """The symbol of the unit that a cell such as ``[km/h]`` names, if the role can have it."""
+    return _unit(role, _words(text))
+
+
 def _words(heading: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z\d])", " ", unicodedata.normalize("NFKC", heading))
     return re.findall(r"[^\W_]+|[%‰°]", spaced.lower())

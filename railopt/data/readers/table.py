@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from railopt.data.base import Case, FieldError
 from railopt.data.readers.cells import decimal_marks, read_number
 from railopt.data.readers.contents import notices_for
-from railopt.data.readers.headers import Column, Role, recognise
+from railopt.data.readers.headers import Column, Role, recognise, unit_in
 from railopt.data.readers.limits import MOST_TITLE_ROWS
 from railopt.data.readers.sheets import Cell, Line
 from railopt.errors import InputError
@@ -45,7 +45,9 @@ def find_header(lines: Iterable[Line]) -> Header | None:
             continue
         candidates.append(_header(line, index + 1))
         for below in top[index + 1 : index + 2]:
-            if not _holds_numbers(below) and candidates[-1].columns:
+            if _repeats_units(below, candidates[-1]):
+                candidates[-1] = candidates[-1]._replace(height=index + 2)
+            elif not _holds_numbers(below) and candidates[-1].columns:
                 pairs = zip_longest(line.cells, below.cells[:_WIDEST_HEADER], fillvalue="")
                 joined: list[Cell] = [f"{name} {unit}".strip() for name, unit in pairs]
                 candidates.append(_header(Line(line.number, joined), index + 2))
@@ -56,6 +58,16 @@ def find_header(lines: Iterable[Line]) -> Header | None:
 def _header(line: Line, height: int) -> Header:
     found = {index: recognise(str(cell)) for index, cell in enumerate(line.cells)}
     return Header(line, height, {index: column for index, column in found.items() if column})
+
+
+def _repeats_units(line: Line, header: Header) -> bool:
+    """Whether a row holds just the units that the headings above it already give."""
+    agrees = [
+        column.unit is not None and unit_in(str(line.cells[index]), column.role) == column.unit
+        for index, column in header.columns.items()
+        if column.role.quantity and index < len(line.cells) and line.cells[index] not in ("", "-")
+    ]
+    return bool(agrees) and all(agrees)
 
 
 def _holds_numbers(line: Line) -> bool:
