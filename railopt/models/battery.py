@@ -6,7 +6,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from railopt.data.powertrain import Battery
-from railopt.physics.powertrain import HOUR, Pack, pack_of, storing_kw
+from railopt.physics.powertrain import Pack, pack_of, storing_kw
+from railopt.units import HOUR
 
 
 def battery_block(battery: Battery | Pack, duration_s: Sequence[Any]) -> Any:

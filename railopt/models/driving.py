@@ -9,9 +9,10 @@ import pyomo.environ as pyo
 from railopt.arrays import Floats
 from railopt.data.journey import TimingPoint
 from railopt.models.motion import motion_block
+from railopt.models.windows import constrain_to_windows
 from railopt.physics.laws import share_above_cutoff, source_energy
 from railopt.physics.trajectory import Trajectory
-from railopt.units import KILO, KMH, KWH
+from railopt.units import KILO, KWH
 
 _MOST_LATENESS = 0.25
 # A second late costs as much as this many seconds at full power: more than it can ever save,
@@ -67,24 +68,9 @@ def add_windows(model: Any, points: Sequence[TimingPoint], least_dwell: float) -
     at = np.searchsorted(motion.position_m, [point.position_m for point in points]).tolist()
     motion.dwell_s.unfix()
     motion.dwell_s.setlb(least_dwell)
-    departure = points[0].earliest_s or 0.0
-    model.departure_s = pyo.Var(bounds=(departure, points[0].latest_s), initialize=departure)
-
-    def passing(k: int) -> Any:
-        leaves = at[k] == at[k - 1]
-        return model.departure_s + motion.time_s[at[k]] + (motion.dwell_s[at[k]] if leaves else 0)
-
-    def given(bound: str) -> list[int]:
-        return [k for k in range(1, len(points)) if getattr(points[k], bound)]
-
-    model.earliest = pyo.Constraint(
-        given("earliest_s"), rule=lambda _, k: passing(k) >= points[k].earliest_s
-    )
-    model.latest = pyo.Constraint(
-        given("latest_s"),
-        rule=lambda m, k: passing(k) - m.lateness_ms / KILO <= points[k].latest_s,
-    )
-    model.slowest = pyo.Constraint(
-        given("min_speed_kmh"),
-        rule=lambda _, k: motion.speed_ms[at[k]] / KMH >= points[k].min_speed_kmh,
-    )
+    time_s = [
+        motion.time_s[i] + (motion.dwell_s[i] if k and i == at[k - 1] else 0)
+        for k, i in enumerate(at)
+    ]
+    speed_ms = [motion.speed_ms[i] for i in at]
+    constrain_to_windows(model, points, time_s, speed_ms, model.lateness_ms / KILO)

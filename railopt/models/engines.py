@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 
 from railopt.arrays import Floats
 from railopt.physics.engine_lineups import convex_pieces, equal_groups, least_burn, lineups
-from railopt.physics.engines import HOUR, Duty, Plan
+from railopt.physics.engines import Duty, Plan
+from railopt.units import HOUR
 
 
 def engines_block(duty: Duty) -> Any:

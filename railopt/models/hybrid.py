@@ -11,8 +11,9 @@ from railopt.data.journey import TimingPoint
 from railopt.models.sources import Weights, add_sources
 from railopt.models.time_grid import TimeGrid
 from railopt.models.timed_motion import timed_motion_block
-from railopt.physics.powertrain import HOUR, Powertrain
-from railopt.units import KMH
+from railopt.models.windows import constrain_to_windows
+from railopt.physics.powertrain import Powertrain
+from railopt.units import HOUR
 
 MOST_LATENESS = 0.3
 # A second late costs as much as this many seconds at full power.
@@ -32,8 +33,7 @@ def hybrid_model(
     demand = [entry.expr for entry in motion.demand_kw.values()]
     add_sources(model, powertrain, weights, motion.duration_s, demand, charger_kw)
     model.lateness_s = pyo.Var(bounds=(0, MOST_LATENESS), initialize=0.0)
-    full_power_kw = powertrain.cell.rated_kw + powertrain.pack.discharge_kw
-    per_second = _LATENESS_COST * full_power_kw / HOUR * powertrain.fuel_per_kwh
+    per_second = _LATENESS_COST * powertrain.full_power_kw / HOUR * powertrain.fuel_per_kwh
     model.lateness_cost = pyo.Expression(expr=per_second * model.lateness_s)
     model.objective = pyo.Objective(expr=model.cost + model.lateness_cost)
     return model
@@ -57,17 +57,6 @@ def add_windows(model: Any, points: Sequence[TimingPoint]) -> None:
     at = (np.searchsorted(grid.position, position) + leaves).tolist()
     for p in np.flatnonzero(grid.is_dwell).tolist():
         motion.step_s[p].unfix()
-    departure = points[0].earliest_s or 0.0
-    model.departure_s = pyo.Var(bounds=(departure, points[0].latest_s), initialize=departure)
-    passing = [model.departure_s + motion.clock_s[p] for p in at]
-    speed_kmh = [motion.speed_ms[int(grid.first_point[p])] / KMH for p in at]
-
-    def given(window: str) -> dict[int, float]:
-        return {k: value for k in range(1, len(points)) if (value := getattr(points[k], window))}
-
-    for name, rows in (
-        ("earliest", {k: passing[k] >= time for k, time in given("earliest_s").items()}),
-        ("latest", {k: passing[k] - model.lateness_s <= t for k, t in given("latest_s").items()}),
-        ("slowest", {k: speed_kmh[k] >= speed for k, speed in given("min_speed_kmh").items()}),
-    ):
-        model.add_component(name, pyo.Constraint(list(rows), rule=rows))
+    time_s = [motion.clock_s[p] for p in at]
+    speed_ms = [motion.speed_ms[int(grid.first_point[p])] for p in at]
+    constrain_to_windows(model, points, time_s, speed_ms, model.lateness_s)

@@ -18,6 +18,9 @@ from railopt.physics.laws import (
 )
 from railopt.units import KILO
 
+EFFORT_SETTLED = 2e-3
+"""A result of ``update_effort`` below this calls for no further solve."""
+
 
 class Intervals(ABC):
     """What several families of constraints share, for the intervals between a block's points."""

@@ -66,6 +66,8 @@ class Circuit(NamedTuple):
     """Weights of the slow and the fast mode."""
     mat: tuple[float, float]
     earthing_conductance: float
+    to_mat: float
+    """Conductance from the rails to the mat, per metre."""
 
 
 def circuit_of(network: Network, length: float) -> Circuit:
@@ -89,6 +91,7 @@ def circuit_of(network: Network, length: float) -> Circuit:
         rail=(rail[0], rail[1]),
         mat=(mat[0], mat[1]),
         earthing_conductance=1 / network.earthing_ohm,
+        to_mat=to_mat,
     )
 
 

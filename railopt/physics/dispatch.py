@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.arrays import Bools, Floats, kernel
-from railopt.physics.powertrain import HOUR, Cell, Pack, Powertrain, battery_kw_for, storing_kw
+from railopt.physics.powertrain import Cell, Pack, Powertrain, battery_kw_for, storing_kw
+from railopt.units import HOUR
 
 _BISECTIONS = 40
 _SAME_CHARGE = 1e-6

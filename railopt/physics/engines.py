@@ -14,8 +14,8 @@ import numpy as np
 from railopt.arrays import Bools, Floats, Ints
 from railopt.data.engines import Engines, FuelCurve
 from railopt.errors import InfeasibleError, InputError
+from railopt.units import HOUR
 
-HOUR = 3600.0
 DIESEL_KWH_PER_KG = 45.6 / 3.6
 """The 45.6 MJ/kg of Lu, Hillmansen and Roberts."""
 ROUNDING = 1e-7

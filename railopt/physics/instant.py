@@ -61,14 +61,14 @@ class Instant:
         """Power that neither a device nor a loss explains, as a share of what is fed in."""
         return abs(float(self.power.sum()) + self.losses) / max(-self.power.clip(max=0).sum(), KILO)
 
-    def profile(self, position: Floats, leakage_conductance: float) -> Profile:
+    def profile(self, position: Floats) -> Profile:
         """The exact solution of the distributed line between the devices."""
         circuit, count = self.circuit, len(self.earthing)
         even = np.linspace(0, circuit.length, _LEAKAGE_PIECES + 1)
         fine = np.unique(np.concatenate([even, self.place, position]))
         modes, decay = self._modes_at(fine), np.array(circuit.decay)
         integral = (modes[:-1] + modes[1:]) * np.tanh(np.diff(fine)[:, None] * decay / 2) / decay
-        leaving = leakage_conductance * integral @ np.subtract(circuit.rail, circuit.mat)
+        leaving = circuit.to_mat * integral @ np.subtract(circuit.rail, circuit.mat)
         earthed = np.append(0.0, np.cumsum(self.earthing))
         # At the far end a switch has nothing beyond it, so the current just before it counts.
         passed = np.searchsorted(self.position[:count], np.minimum(position, fine[-2]), "right")

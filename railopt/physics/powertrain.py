@@ -7,9 +7,9 @@ import numpy as np
 
 from railopt.arrays import Bools, Floats, law
 from railopt.data.powertrain import Battery, FuelCell
+from railopt.units import HOUR
 
 HYDROGEN_KWH_PER_KG = 33.3
-HOUR = 3600.0
 _USUAL_EFFICIENCY = 0.5
 
 
@@ -80,6 +80,11 @@ class Powertrain:
     def has_cell(self) -> bool:
         """False on a battery-only train."""
         return self.cell.rated_kw > 0
+
+    @property
+    def full_power_kw(self) -> float:
+        """What the cell and the battery can give together."""
+        return self.cell.rated_kw + self.pack.discharge_kw
 
     @property
     def fuel_per_kwh(self) -> float:

@@ -14,7 +14,7 @@ from railopt.data.journey import Journey
 from railopt.errors import InfeasibleError, SolveError
 from railopt.models.driving import add_running_time, add_windows, driving_model
 from railopt.models.grid import MOST_INTERVALS, choose_grid, subdivide
-from railopt.models.limits import update_effort
+from railopt.models.limits import EFFORT_SETTLED, update_effort
 from railopt.models.motion import plan_of, start_from
 from railopt.models.values import values_of
 from railopt.physics.flat_out import flat_out
@@ -32,23 +32,20 @@ ARRIVAL_TOLERANCE = 0.5
 OVERSPEED_TOLERANCE = 0.1 * KMH
 _TRACKING_TOLERANCE = 0.5 * KMH
 _ARRIVAL_AIM = 0.05
-_EFFORT_SETTLED = 2e-3
 _MOST_CORRECTIONS = 6
 _MOST_REFINEMENTS = 3
 # What a refinement leaves is a fraction of what it gained, so a gain of few tolerances is the last.
 _SMALL_GAIN = 6.0
 _RESCUE_FINENESS = 6.0
 
-IPOPT_OPTIONS: dict[str, Any] = {
-    "tol": 1e-6,
-    "mu_init": 1e-2,
-    "max_iter": 1000,
-    # The model is well scaled and banded; these save a quarter of each iteration.
+# For a well scaled and banded model, these save a quarter of each iteration.
+BANDED: dict[str, Any] = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_pivot_order": 6,
     "min_refinement_steps": 0,
 }
+IPOPT_OPTIONS = {"tol": 1e-6, "mu_init": 1e-2, "max_iter": 1000, **BANDED}
 
 
 @dataclass(frozen=True)
@@ -216,7 +213,7 @@ class Driver:
                     keep_momentum(model.motion, self.fastest)
                     update_effort(model.motion)
                     continue
-                effort_is_settled = update_effort(model.motion) < _EFFORT_SETTLED
+                effort_is_settled = update_effort(model.motion) < EFFORT_SETTLED
                 has_slack = is_timed and model.lateness_ms.value < 1
                 if effort_is_settled and has_slack and abs(driving.arrival_error) > _ARRIVAL_AIM:
                     corrected = model.running_time_s.value - driving.arrival_error

@@ -81,12 +81,13 @@ def dwell(
         line.period(line.timetable)  # Raises, with the time and the train.
     error_s = dwell_error_s if objective == "robust" else 0
     judge, start = Judge(line, freedom, error_s, seed, time_limit_s), None
+    model = model_of(line, freedom) if milp_start or write_model is not None else None
     if write_model is not None:
         from railopt.solvers import export
 
-        export.write_model(model_of(line, freedom), write_model)
+        export.write_model(model, write_model)
     if milp_start:
-        start = milp_timetable(model_of(line, freedom), time_limit_s and time_limit_s / 2)
+        start = milp_timetable(model, time_limit_s and time_limit_s / 2)
     if method in POPULATION_METHODS:
         found = judge.searched(POPULATION_METHODS[method], start, evaluations or PAPER_BUDGET)
     else:

@@ -15,13 +15,14 @@ from railopt.errors import InputError
 from railopt.physics.engine_lineups import curve_thresholds, fuel_floor
 from railopt.physics.engine_online import EngineController
 from railopt.physics.engine_replay import replay_engines
-from railopt.physics.engines import DIESEL_KWH_PER_KG, HOUR, Duty, EngineSet
+from railopt.physics.engines import DIESEL_KWH_PER_KG, Duty, EngineSet
 from railopt.solvers.search.checks import require_within
 from railopt.studies.diesel.duty import Task, engines_of, task_of
 from railopt.studies.diesel.plans import Solution, dp_plan, even_plan, online_plan, thresholds_of
 from railopt.studies.diesel.result import EnginesCheck, EnginesResult, power_table, usage_table
 from railopt.studies.result import recorded
 from railopt.studies.runs import trajectory_table
+from railopt.units import HOUR
 
 __all__ = ["EnginesResult", "build_engines", "engine_controller", "engines", "solve_engines"]
 
@@ -59,7 +60,7 @@ def engines(
         raise InputError(f"strategy: must be one of {', '.join(STRATEGIES)}, not {strategy!r}")
     require_within("time_limit_s", time_limit_s, 0.001)
     task = task_of(track, train, demand, curve, (time_s, supplement_pct), options)
-    duty, even = task.duty, even_plan(task.duty)
+    duty, even = task.duty, task.even
     from_dp = isinstance(thresholds, str) and thresholds == "dp"
     solution = Solution(even)
     if strategy in ("dp", "milp") or (strategy == "online" and from_dp):
@@ -96,7 +97,7 @@ def build_engines(
     from railopt.studies.diesel.milp import model_from
 
     task = task_of(track, train, demand, curve, (time_s, supplement_pct), options)
-    model = model_from(task.duty, dp_plan(task.duty, even_plan(task.duty), None).plan)
+    model = model_from(task.duty, dp_plan(task.duty, task.even, None).plan)
     model.problem = task
     return model
 
@@ -151,7 +152,7 @@ def _result(task: Task, strategy: str, solution: Solution) -> EnginesResult:
     duty = task.duty
     replay = replay_engines(duty, solution.plan, solution.surplus)
     replay.require_valid(strategy)
-    fuel, even = replay.total_fuel / HOUR, _even_fuel_kwh(duty)
+    fuel, even = replay.total_fuel / HOUR, replay_engines(duty, task.even).total_fuel / HOUR
     surplus = np.zeros_like(duty.demand) if solution.surplus is None else solution.surplus
     unmet = float(np.maximum(-surplus, 0) @ duty.duration) / HOUR
     bound = None if unmet else max(fuel_floor(duty), solution.bound or 0.0) / HOUR

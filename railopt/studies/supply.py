@@ -14,9 +14,10 @@ from railopt.physics.circuit import DOWN, UP, circuit_of, marked
 from railopt.physics.instant import Instant, solve_instant
 from railopt.physics.ladder import ladder_for
 from railopt.studies.metro.line import Line
-from railopt.studies.metro.period import leakage_conductance, node_table, period_of
+from railopt.studies.metro.period import node_table, period_of
 from railopt.studies.metro.results import SnapshotResult, SupplyResult
 from railopt.studies.result import recorded
+from railopt.units import KILO
 
 __all__ = ["SnapshotResult", "SupplyResult", "build_supply", "supply"]
 
@@ -82,7 +83,7 @@ def _solved(snapshot: Snapshot) -> tuple[Instant, Ints]:
     ladder.earthed[:] = marked(network, network.earthed_substations)
     device = count + np.argsort(np.argsort([train.position_m for train in trains], kind="stable"))
     ladder.position[device] = [train.position_m for train in trains]
-    ladder.power[device] = [1e3 * train.power_kw for train in trains]
+    ladder.power[device] = [KILO * train.power_kw for train in trains]
     ladder.side[device] = [UP if train.direction == "up" else DOWN for train in trains]
     return solve_instant(circuit, ladder, count + len(trains), f"{snapshot.label}: "), device
 
@@ -115,7 +116,7 @@ def _snapshot_result(
     instant, device = _solved(snapshot)
     count = len(snapshot.network.substations_m)
     position = np.union1d(np.linspace(0, instant.circuit.length, 281), instant.position)
-    profile = instant.profile(position, leakage_conductance(snapshot.network))
+    profile = instant.profile(position)
     return SnapshotResult(
         case=snapshot.name or snapshot.label,
         train_voltage_v=tuple(instant.voltage[device]),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,19 @@ from railopt.data.track import Track
 from railopt.data.train import Train
 from railopt.errors import InfeasibleError, InputError, SolveError
 from railopt.notices import notice
-from railopt.physics.engines import Duty, EngineSet, engine_set
+from railopt.physics.engines import Duty, EngineSet, Plan, engine_set
 from railopt.physics.flat_out import flat_out
 from railopt.physics.ramping import ramped
 from railopt.physics.route import Route, build_route
 from railopt.physics.trajectory import Trajectory
+from railopt.studies.diesel.plans import even_plan
 from railopt.studies.runs import running_time_from
 from railopt.units import KILO
 
 DEFAULT_CURVE = "class-185-engine"
 # Traction below this share of the installed power is the rounding of a coasting train.
 _COASTING = 1e-3
-_ARRIVAL_AIM, _ARRIVAL_TOLERANCE = 0.1, 0.5
+_ARRIVAL_AIM = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class Task:
     run: Trajectory | None = None
     flat_out: Duty | None = None
     """The duty of the flat-out run, where ``run`` is a slower one."""
+
+    @cached_property
+    def even(self) -> Plan:
+        """The baseline, which also starts the other strategies."""
+        return even_plan(self.duty)
 
 
 def engines_of(
@@ -122,7 +129,7 @@ def _within_power(route: Route, engines: EngineSet) -> Route:
 
 def _least_energy(fastest: Trajectory, ramp: float, running_time: float) -> Trajectory:
     """The optimal run knows no ramp, so its time is shortened by what ramping then loses."""
-    from railopt.studies.driver import Driver
+    from railopt.studies.driver import ARRIVAL_TOLERANCE, Driver
 
     driver, best = Driver(fastest.route), fastest
     planned = running_time - (fastest.running_time - driver.fastest.running_time)
@@ -132,7 +139,7 @@ def _least_energy(fastest: Trajectory, ramp: float, running_time: float) -> Traj
         run = ramped(driver.plan(planned).trajectory, ramp)
         best = min(best, run, key=lambda tried: abs(tried.running_time - running_time))
         planned = max(planned + running_time - run.running_time, driver.fastest.running_time)
-    if abs(late := best.running_time - running_time) > _ARRIVAL_TOLERANCE:
+    if abs(late := best.running_time - running_time) > ARRIVAL_TOLERANCE:
         raise SolveError(f"with its power ramped, the optimal run is {late:+.2f} s off its time")
     return best
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from railopt.errors import InputError
 from railopt.models.engines import by_row, engines_model, start_from
-from railopt.physics.engines import HOUR, ROUNDING, Duty, Plan
+from railopt.physics.engines import ROUNDING, Duty, Plan
 from railopt.solvers.milp import solve_milp
 from railopt.studies.diesel.plans import Solution
+from railopt.units import HOUR
 
 MOST_VARIABLES = 3_000_000
 _GAP = 1e-4

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from railopt.physics.engine_replay import EngineReplay
-from railopt.physics.engines import DIESEL_KWH_PER_KG, HOUR, Duty
+from railopt.physics.engines import DIESEL_KWH_PER_KG, Duty
 from railopt.studies.diesel.plans import Solution
 from railopt.studies.result import Part, Result, Row
+from railopt.units import HOUR
 
 
 class EnginesCheck(Part):

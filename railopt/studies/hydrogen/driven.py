@@ -60,7 +60,7 @@ def split_after_driving(problem: Problem, deadline: Deadline) -> Dispatch | None
     """The best split of the distance-based optimum, if the sources can follow that."""
     powertrain, load = problem.powertrain, problem.load_of(problem.grid)
     # The run may ask a hair more than the sources have.
-    most = powertrain.cell.rated_kw + powertrain.pack.discharge_kw + load.charger_kw
+    most = powertrain.full_power_kw + load.charger_kw
     load = load._replace(demand_kw=np.minimum(load.demand_kw, most))
     on = np.full(len(most), powertrain.has_cell)
     try:
@@ -117,6 +117,6 @@ def _split_fault(found: Dispatch, check: HybridCheck) -> str | None:
         return f"it uses {check.fuel:.4f}, not {check.model_fuel:.4f}"
     if check.overdraw_kwh > max(_CHARGE_TOLERANCE * pack.capacity_kwh, _NO_FUEL_KWH):
         return f"the battery is {check.overdraw_kwh:.3f} kWh short"
-    if check.missing_power_kw > _POWER_TOLERANCE * (powertrain.cell.rated_kw + pack.discharge_kw):
+    if check.missing_power_kw > _POWER_TOLERANCE * powertrain.full_power_kw:
         return f"the sources are {check.missing_power_kw:.1f} kW short"
     return None

@@ -12,16 +12,17 @@ import pyomo.environ as pyo
 from railopt.arrays import Floats
 from railopt.errors import InfeasibleError, InputError, SolveError
 from railopt.models.fuel_cell import envelope_error
-from railopt.models.limits import net_force_of, update_effort
+from railopt.models.limits import EFFORT_SETTLED, update_effort
 from railopt.models.sources import dispatch_of, set_binaries, set_dispatch
 from railopt.models.timed_motion import demand_of, durations_of, plan_of
 from railopt.models.values import values_of
 from railopt.physics.dispatch import Dispatch, Load
-from railopt.physics.powertrain import HOUR
 from railopt.physics.replay import Plan
 from railopt.solvers.nlp import NlpSolver
+from railopt.studies.driver import BANDED
 from railopt.studies.hydrogen.problem import Problem
 from railopt.studies.hydrogen.split import CLOSE_TO_CONVEX, commit, has_choices
+from railopt.units import HOUR
 
 _MOST_ROUNDS = 4
 # Shares of the cost: a round that gains less ends the loop, and so does a gap below the second.
@@ -32,7 +33,6 @@ _CLOSE_ON_LONG_RUNS = 3e-3
 _FEW_STEPS, _FAR_FROM_BOUND = 1500, 8e-3
 _ROUNDINGS = (0.5, 0.9, 0.2, 0.02, -1.0)
 _ROUNDING_ITERATIONS = 70
-_EFFORT_SETTLED = 2e-3
 _MOST_EFFORT_FITS = 6
 # A cell held off has huge multipliers, which would let Ipopt stop with its barrier still high.
 _LAST_BARRIER = 2e-3
@@ -42,10 +42,7 @@ _IPOPT: dict[str, Any] = {
     "max_iter": 500,
     "mu_init": 1.0,
     "nlp_scaling_method": "none",
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_pivot_order": 6,
-    "min_refinement_steps": 0,
+    **BANDED,
 }
 _AGAIN = {
     "mu_init": 1e-1,
@@ -73,12 +70,10 @@ class Deadline:
 
 @dataclass(frozen=True)
 class Solution:
-    """A solved model, read back. Positions and speeds are per point, forces per step."""
+    """A solved model, read back. ``position`` is per point, dwells included."""
 
     plan: Plan
     position: Floats
-    speed: Floats
-    force: Floats
     dispatch: Dispatch
     departure: float
     objective: float
@@ -96,8 +91,6 @@ def read_solution(model: Any) -> Solution:
     return Solution(
         plan=plan_of(motion),
         position=values_of(motion.position_m),
-        speed=values_of(motion.speed_ms),
-        force=net_force_of(motion),
         dispatch=dispatch,
         departure=0.0 if problem.driver.journey is None else model.departure_s.value,
         objective=sum(map(pyo.value, model.component_data_objects(pyo.Objective, active=True))),
@@ -152,8 +145,7 @@ class Parts:
         self.tank: Any = self._cell.component("tank") if powertrain.has_cell else None
         # Ipopt's tolerances are absolute, so a second at full power must cost about the same
         # on every train.
-        full_power_kw = powertrain.cell.rated_kw + powertrain.pack.discharge_kw
-        scale = 400 * HOUR / (full_power_kw * powertrain.fuel_per_kwh)
+        scale = 400 * HOUR / (powertrain.full_power_kw * powertrain.fuel_per_kwh)
         scaled = {"obj_scaling_factor": scale, "compl_inf_tol": _LAST_BARRIER / scale}
         options = {} if "bonmin" in nlp_solver else _IPOPT | scaled
         self._solver, self._is_warm = NlpSolver(nlp_solver, None, options), False
@@ -178,7 +170,7 @@ class Parts:
             report = self._solver.solve(self.model, self._is_warm, again)
             self.iterations += report.iterations or 0
             self._is_warm = True
-            if update_effort(self.model.motion) < _EFFORT_SETTLED:
+            if update_effort(self.model.motion) < EFFORT_SETTLED:
                 break
         return report.objective
 

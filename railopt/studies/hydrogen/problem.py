@@ -82,7 +82,6 @@ class Problem:
 
     track: Track
     train: Train
-    run: Run
     settings: Settings
     powertrain: Powertrain
     driver: Driver
@@ -92,6 +91,8 @@ class Problem:
     """``None`` for a journey."""
     charger_kw: Floats
     """At each stop of the route."""
+    guide: Trajectory
+    """The distance-based optimum, which knows nothing of the battery."""
 
     @property
     def route(self) -> Route:
@@ -102,13 +103,6 @@ class Problem:
     def weights(self) -> Weights:
         """The weights on stress."""
         return Weights(self.settings.ramping_weight, self.settings.throughput_weight)
-
-    @cached_property
-    def guide(self) -> Trajectory:
-        """The distance-based optimum, which knows nothing of the battery."""
-        # A driver of its own, so that its model is let go.
-        driver = Driver(self.route, journey=self.driver.journey, looseness=_GUIDE_LOOSENESS)
-        return driver.plan(self.running_time).trajectory
 
     @cached_property
     def grid(self) -> TimeGrid:
@@ -175,16 +169,18 @@ def pose(track: Source | Track, train: Source | Train, options: HybridOptions) -
             fastest.running_time, settings.time_s, settings.supplement_pct
         )
         _require_power(fastest, driver.fastest, running_time)
+    # A driver of its own, so that its model is let go.
+    guide = Driver(driver.route, journey=journey, looseness=_GUIDE_LOOSENESS).plan(running_time)
     return Problem(
         track,
         train,
-        run,
         settings,
         powertrain,
         driver,
         fastest.running_time,
         running_time,
         chargers,
+        guide.trajectory,
     )
 
 
@@ -242,7 +238,7 @@ def _chargers(
 
 def _within_sources(route: Route, powertrain: Powertrain) -> Route:
     vehicle = route.vehicle
-    supply = (powertrain.cell.rated_kw + powertrain.pack.discharge_kw) * KILO
+    supply = powertrain.full_power_kw * KILO
     if supply <= 1.001 * vehicle.auxiliary_power:
         raise InfeasibleError(
             f"the train runs out of power at the start, {route.stops[0]:.0f} m: its sources give "

@@ -11,9 +11,9 @@ from railopt.arrays import Floats
 from railopt.errors import InfeasibleError, SolveError
 from railopt.models.values import values_of
 from railopt.physics.dispatch import Dispatch, fullest
-from railopt.physics.powertrain import HOUR
 from railopt.studies.hydrogen.parts import Parts
 from railopt.studies.hydrogen.problem import Problem
+from railopt.units import HOUR
 
 _NOTHING_KWH = 1e-3
 # A missing kWh costs as much as the fuel for this many.

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from railopt.physics.powertrain import HOUR
 from railopt.studies.hydrogen.driven import Driven
-from railopt.units import KILO, KMH, KWH
+from railopt.units import HOUR, KILO, KMH, KWH
 
 # Table 5 of Din et al. A train has one efficiency, so only this row of Table 6 uses it.
 _MOTOR_EFFICIENCY = 0.95

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from railopt.arrays import Bools, Floats
-from railopt.data.supply import Network, Supply
+from railopt.data.supply import Supply
 from railopt.physics.circuit import UP, fed_back
 from railopt.physics.instant import Instant
 from railopt.studies.metro.line import Line
@@ -48,11 +48,6 @@ class Period:
     flags: pd.DataFrame
 
 
-def leakage_conductance(network: Network) -> float:
-    """From rail to mat, per metre."""
-    return 1 / (network.rail_to_mat_ohm_km * KILO)
-
-
 def node_table(instants: list[Instant]) -> pd.DataFrame:
     """One row per second and device. Power and current are taken from the line."""
 
@@ -75,10 +70,10 @@ def node_table(instants: list[Instant]) -> pd.DataFrame:
 
 def period_of(line: Line, instants: list[Instant]) -> Period:
     """Work everything out from the solved seconds."""
-    circuit, conductance = line.circuit, leakage_conductance(line.case.network)
+    circuit = line.circuit
     even = np.linspace(0, circuit.length, _PROFILE_POINTS)
     position = np.unique(np.concatenate([even, circuit.substations, line.track.stops_m]))
-    profiles = [instant.profile(position, conductance) for instant in instants]
+    profiles = [instant.profile(position) for instant in instants]
     rail, mat, stray = (np.array([profile[i] for profile in profiles]) for i in range(3))
     time = np.arange(len(instants))
     peaks = np.array([instant.peak for instant in instants])
