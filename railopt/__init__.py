@@ -3,26 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from railopt.moved import keep_old_paths
+from railopt.core.moved import keep_old_paths
 
 if TYPE_CHECKING:
+    from railopt.core.errors import InfeasibleError, InputError, RailoptError, SolveError
     from railopt.data.engines import Demand, FuelCurve
     from railopt.data.journey import Journey
-    from railopt.data.load import load, load_journey, load_track, load_train
     from railopt.data.powertrain import Battery, FuelCell, Pantograph
-    from railopt.data.readers.options import reading
     from railopt.data.supply import Snapshot, Supply
     from railopt.data.timetable import Timetable
     from railopt.data.track import Track
     from railopt.data.train import Train
-    from railopt.errors import InfeasibleError, InputError, RailoptError, SolveError
     from railopt.experiments.bench import bench
     from railopt.experiments.reproduce import reproduce
     from railopt.experiments.sweep import sweep
+    from railopt.io.load import load, load_journey, load_track, load_train
+    from railopt.io.options import reading
     from railopt.physics.power.feed import Feed
     from railopt.physics.power.generator import Generator
     from railopt.physics.power.source import Fuel
     from railopt.physics.power.storage import Storage
+    from railopt.planning.duty.duty import load_route
     from railopt.report.folder import load_result, save
     from railopt.report.plot import figures, plot
     from railopt.report.repeat import repeat
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from railopt.solvers.search import Search, minimize, minimize_model
     from railopt.studies.cases import cases
     from railopt.studies.check import check
-    from railopt.studies.common.duty import load_route
     from railopt.studies.common.replay import replay
     from railopt.studies.common.result import Result
     from railopt.studies.convert import convert
@@ -124,14 +124,14 @@ __all__ = [
 _EXPORTS = {
     "data.engines": ["Demand", "FuelCurve"],
     "data.journey": ["Journey"],
-    "data.load": ["load", "load_journey", "load_track", "load_train"],
+    "io.load": ["load", "load_journey", "load_track", "load_train"],
     "data.powertrain": ["Battery", "FuelCell", "Pantograph"],
-    "data.readers.options": ["reading"],
+    "io.options": ["reading"],
     "data.supply": ["Snapshot", "Supply"],
     "data.timetable": ["Timetable"],
     "data.track": ["Track"],
     "data.train": ["Train"],
-    "errors": ["InfeasibleError", "InputError", "RailoptError", "SolveError"],
+    "core.errors": ["InfeasibleError", "InputError", "RailoptError", "SolveError"],
     "experiments.bench": ["bench"],
     "experiments.reproduce": ["reproduce"],
     "experiments.sweep": ["sweep"],
@@ -147,7 +147,7 @@ _EXPORTS = {
     "solvers.search": ["Search", "minimize", "minimize_model"],
     "studies.cases": ["cases"],
     "studies.check": ["check"],
-    "studies.common.duty": ["load_route"],
+    "planning.duty.duty": ["load_route"],
     "studies.common.replay": ["replay"],
     "studies.common.result": ["Result"],
     "studies.convert": ["convert"],

@@ -9,12 +9,12 @@ import time
 import pytest
 
 import railopt
-from railopt import progress
+from railopt.core import progress
 from railopt.studies.common.result import recorded
 
 COMMAND = """
 import sys, hashlib, pathlib, railopt.cli.app, railopt.cli.commands.demo as module
-from railopt.atomic import staging
+from railopt.core.atomic import staging
 
 def demo():
     with staging(pathlib.Path()) as scratch:
@@ -53,7 +53,7 @@ def test_ctrl_c_ends_a_command_cleanly_even_in_native_code(tmp_path, native):
 
 def run_kernel(folder, factor, **environment):
     (folder / "laws.py").write_text(
-        f"from railopt.arrays import law\nFACTOR = {factor}\n"
+        f"from railopt.core.arrays import law\nFACTOR = {factor}\n"
         "@law\ndef scaled(x):\n    return FACTOR * x\n"
     )
     script = "from loop import twice; print(twice(1), sum(twice.stats.cache_hits.values()))"
@@ -71,7 +71,7 @@ def run_kernel(folder, factor, **environment):
 @pytest.fixture
 def loop(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from laws import scaled\nfrom railopt.arrays import kernel\n"
+        "from laws import scaled\nfrom railopt.core.arrays import kernel\n"
         "@kernel\ndef twice(x):\n    return scaled(scaled(x))\n"
     )
     return tmp_path

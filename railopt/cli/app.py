@@ -13,8 +13,8 @@ import typer
 
 from railopt import __version__
 from railopt.cli.reading import with_reading_options
-from railopt.errors import RailoptError
-from railopt.interrupts import EXIT_STATUS, prompt_interrupts, was_interrupted
+from railopt.core.errors import RailoptError
+from railopt.core.interrupts import EXIT_STATUS, prompt_interrupts, was_interrupted
 
 COMMANDS = (
     *("demo", "cases", "check", "convert"),

@@ -8,8 +8,8 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from typer import Argument, Option
 
+from railopt.core.errors import InputError
 from railopt.data.options import Flag, flags_of
-from railopt.errors import InputError
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 

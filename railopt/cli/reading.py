@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from railopt.data.readers.options import reading, take_read_options
+from railopt.io.options import reading, take_read_options
 
 _TABLES = {
     "columns": Annotated[

@@ -1,1 +1,1 @@
-"""Validated inputs, their readers and the bundled cases."""
+"""Validated cases, and the bundled ones."""

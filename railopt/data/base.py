@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 
 FORMAT_VERSION = 1
 FRAME_LABEL = "the frame"

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 from statistics import median
 
+from railopt.core.units import GRAVITY, KILO, KMH
 from railopt.data.base import Case
 from railopt.data.engines import Demand, FuelCurve
 from railopt.data.supply import Snapshot, Supply
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.units import GRAVITY, KILO, KMH
 
 _MPH = 1.609344
 

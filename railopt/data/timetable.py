@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -25,6 +26,11 @@ def clock_text(seconds: float, wraps: bool = True) -> str:
     """``HH:MM:SS``, to the nearest second. Unless it ``wraps``, the hours go on past 24."""
     minutes, second = divmod(round(seconds) % _DAY if wraps else round(seconds), 60)
     return f"{minutes // 60:02d}:{minutes % 60:02d}:{second:02d}"
+
+
+def clock_times(clock: float, time_s: Iterable[float]) -> list[str]:
+    """The times of day of a run that starts ``clock`` seconds after midnight."""
+    return [clock_text(clock + time) for time in time_s]
 
 
 def _as_text(value: object) -> str:

@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from railopt.core.units import GRAVITY, KMH
 from railopt.data.base import Case, FieldError, NonNegative, Number, Positive, require_increasing
 from railopt.data.engines import Engines
 from railopt.data.loss_map import LossMap
 from railopt.data.powertrain import Battery, FuelCell, Pantograph
-from railopt.units import GRAVITY, KMH
 
 # Real trains stay under about 5 % of their weight, even light ones at 350 km/h.
 _MOST_RESISTANCE = 0.15

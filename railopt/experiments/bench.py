@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from railopt.data.load import FilePath
-from railopt.errors import InputError
+from railopt.core.errors import InputError
+from railopt.core.progress import progress
 from railopt.experiments.batch.jobs import Job
 from railopt.experiments.batch.suite import MODELS, SEEDED, cases_in, instances, job_for
 from railopt.experiments.batch.worker import Worker
-from railopt.progress import progress
+from railopt.io.load import FilePath
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import Result, Row, recorded
 

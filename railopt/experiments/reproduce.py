@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import pandas as pd
 from pydantic import Field
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
+from railopt.core.progress import progress
 from railopt.experiments.papers.claims import IN_RANGE, NOT_REPRODUCED, REPRODUCED, Reproduction
-from railopt.progress import progress
 from railopt.studies.common.result import Result, Row, recorded
 
 PAPERS = ("din", "lu", "zhu", "nsba")

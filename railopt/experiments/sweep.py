@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from railopt.data.load import FilePath
-from railopt.errors import InputError
+from railopt.core.errors import InputError
+from railopt.core.notices import notice
+from railopt.core.progress import progress
 from railopt.experiments.batch.grid import read_grid
 from railopt.experiments.batch.jobs import Outcome
 from railopt.experiments.batch.pools import on_dask, on_processes
 from railopt.experiments.batch.store import Store, key_of
-from railopt.notices import notice
-from railopt.progress import progress
+from railopt.io.load import FilePath
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import Result, Row, recorded
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Block, Relation, Term, new_block
+from railopt.core.units import HOUR
 from railopt.data.powertrain import Battery
-from railopt.modelling import Block, Relation, Term, new_block
 from railopt.models.values import assign, values_of
 from railopt.physics.power.battery import pack_of
 from railopt.physics.power.source import Flow
 from railopt.physics.power.storage import Storage
-from railopt.units import HOUR
 
 
 def battery_block(battery: Battery | Storage, duration_s: Sequence[Term]) -> Block:

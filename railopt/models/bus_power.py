@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import KILO
 from railopt.physics.motion.laws import Vehicle, source_energy
 from railopt.physics.motion.losses import LOADS, SPEEDS
-from railopt.units import KILO
 
 _MOST_PRODUCTS, _MOST_DEGREE, _MOST_CORNERS = 3, 6, 5
 # Root mean square of the error that each stage of a fit may leave, as a share of the full power at

@@ -3,8 +3,8 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats, Ints
-from railopt.modelling import Model, Relation, Term
+from railopt.core.arrays import Floats, Ints
+from railopt.core.modelling import Model, Relation, Term
 
 CONFLICT_RULES = ("one_delay", "delay", "follows", "conflict")
 _MOST_BINARIES = 400

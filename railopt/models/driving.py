@@ -5,8 +5,9 @@ from typing import Protocol, cast
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.modelling import Block, Expr, Term, Variable, new_model
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Block, Expr, Term, Variable, new_model
+from railopt.core.units import HOUR, KILO, KWH
 from railopt.models.bus_power import SmoothBusPower
 from railopt.models.grid import Grid
 from railopt.models.motion import Motion, motion_on
@@ -14,7 +15,6 @@ from railopt.models.rounding import share_above
 from railopt.models.timetable import add_timing, timing_of
 from railopt.physics.motion.laws import bus_power, has_loss_map
 from railopt.physics.motion.timing import Timing, time_in_motion
-from railopt.units import HOUR, KILO, KWH
 
 # In seconds; an interval that meets a step in a table loses more time than any other.
 _MOST_LATENESS, _WITH_STEPS = 0.25, 2.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats, Ints
-from railopt.modelling import Block, Model, Relation, Term, Variable, new_block, new_model
+from railopt.core.arrays import Floats, Ints
+from railopt.core.modelling import Block, Model, Relation, Term, Variable, new_block, new_model
 
 FIGURES = ("peak_v", "mean_peak_v", "energy_kwh", "substation_kw")
 PEAK, MEAN_PEAK, ENERGY, POWER = range(4)

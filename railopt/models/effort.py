@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.models.rounding import corner, share_above
 from railopt.physics.motion.laws import Vehicle
 

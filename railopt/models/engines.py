@@ -6,11 +6,20 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
-from railopt.arrays import Floats
-from railopt.modelling import Block, Indexed, Model, Relation, Term, Variable, new_block, new_model
+from railopt.core.arrays import Floats
+from railopt.core.modelling import (
+    Block,
+    Indexed,
+    Model,
+    Relation,
+    Term,
+    Variable,
+    new_block,
+    new_model,
+)
+from railopt.core.units import HOUR
 from railopt.physics.power.engine_lineups import convex_pieces, equal_groups, least_burn, lineups
-from railopt.physics.power.engines import Plan, Workload
-from railopt.units import HOUR
+from railopt.physics.power.engines import EngineSchedule, Workload
 
 
 def engines_block(duty: Workload) -> Block:
@@ -173,7 +182,7 @@ def _add_lineups(model: Model, workload: Workload) -> None:
     cuts.burn = pyo.Constraint(block.rows, rule=burn)
 
 
-def start_from(model: Model, workload: Workload, plan: Plan) -> None:
+def start_from(model: Model, workload: Workload, plan: EngineSchedule) -> None:
     """Give the engines' variables their values in ``plan``."""
     block, engines = model.engines, workload.engines
     for name in ("power_kw", "running", "start", "weight", "in_piece"):

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.modelling import Block, Term, new_block
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Block, Term, new_block
+from railopt.core.units import HOUR
 from railopt.models.values import assign, values_of
 from railopt.physics.power.feed import Feed
 from railopt.physics.power.outline import Places
 from railopt.physics.power.source import Flow
-from railopt.units import HOUR
 
 
 def feed_block(feed: Feed, duration_s: Sequence[Term], places: Places) -> Block:

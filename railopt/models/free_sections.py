@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
+from railopt.core.units import KILO
 from railopt.models.values import assign, values_of
-from railopt.units import KILO
 
 _MOST_BINARIES = 100_000
 

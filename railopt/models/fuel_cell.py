@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from railopt.core.modelling import Block, Term
 from railopt.data.powertrain import FuelCell
-from railopt.modelling import Block, Term
 from railopt.models.generator import generator_block
 from railopt.physics.power.fuel_cell import cell_of
 

@@ -8,13 +8,13 @@ from numbers import Real
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.modelling import Block, Relation, Term, new_block
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Block, Relation, Term, new_block
+from railopt.core.units import HOUR
 from railopt.models.values import assign, values_of
 from railopt.physics.power.generator import Generator, starts_of
 from railopt.physics.power.outline import Line, lines_below
 from railopt.physics.power.source import Flow
-from railopt.units import HOUR
 
 # Shares of the flow: a corner that matters less is passed over, and a curve that is nearer to
 # its convex envelope is optimised as the envelope.

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
-from railopt.errors import InputError
+from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.errors import InputError
+from railopt.core.units import KMH
 from railopt.models.effort import SmoothEffort
 from railopt.physics.motion.laws import has_loss_map, running_resistance
 from railopt.physics.motion.route import Route, Sections
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.units import KMH
 
 # A model of so many intervals takes about 2 GB.
 _MOST_INTERVALS, _MOST_WITH_A_MAP = 100_000, 35_000

@@ -3,14 +3,14 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.modelling import Model, Term, new_model
+from railopt.core.modelling import Model, Term, new_model
+from railopt.core.units import HOUR, KILO
 from railopt.models.sources import Weights, add_sources
 from railopt.models.time_grid import TimeGrid
 from railopt.models.timed_motion import timed_motion_block
 from railopt.models.timetable import add_timing
 from railopt.physics.motion.timing import Timing
 from railopt.physics.power.powertrain import Powertrain
-from railopt.units import HOUR, KILO
 
 MOST_LATENESS = 0.3
 # A second late costs as much as this many seconds at full power.

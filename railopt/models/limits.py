@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Bools, Floats
-from railopt.modelling import Block, Expr, Indexed, Relation, Term, Variable
+from railopt.core.arrays import Bools, Floats
+from railopt.core.modelling import Block, Expr, Indexed, Relation, Term, Variable
+from railopt.core.units import KILO
 from railopt.models.effort import STEP_ROUNDING, SmoothEffort
 from railopt.models.values import assign, values_of
 from railopt.physics.motion.laws import (
@@ -18,8 +19,7 @@ from railopt.physics.motion.laws import (
     running_resistance,
     traction_limit,
 )
-from railopt.physics.motion.replay import Plan, with_braking_split
-from railopt.units import KILO
+from railopt.physics.motion.replay import SpeedPlan, with_braking_split
 
 EFFORT_SETTLED = 2e-3
 """A result of ``update_effort`` below this calls for no further solve."""
@@ -167,7 +167,7 @@ def update_effort(block: Block, unless_settled: bool = False) -> float:
 
 def plan_from(
     block: Block, position: Floats, speed: Floats, moves: Bools | slice, dwells: Floats | None
-) -> Plan:
+) -> SpeedPlan:
     """The plan of a block's forces, with its braking split, in the intervals that ``moves``."""
     vehicle = block.route.vehicle
     most_kn = [kn.value if kn.fixed else kn.bounds[1] for kn in block.regen_kn.values()]
@@ -175,7 +175,7 @@ def plan_from(
     regen = values_of(block.regen_kn) * KILO
     if vehicle.regen_efficiency == 0:  # The model then shares the braking at random.
         regen = most
-    plan = Plan(position, speed, net_force_of(block)[moves], dwells)
+    plan = SpeedPlan(position, speed, net_force_of(block)[moves], dwells)
     return with_braking_split(vehicle, plan, regen[moves], most[moves])
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.linalg import expm
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Model, Relation, Term, new_model
+from railopt.core.units import KILO
 from railopt.data.network import Network, Storage
 from railopt.data.supply import Snapshot
-from railopt.modelling import Model, Relation, Term, new_model
 from railopt.physics.network.ladder import SAME_PLACE
-from railopt.units import KILO
 
 # Longer sections are cut, so that their transfer matrix stays well conditioned.
 _LONGEST_SECTION_M = 2000.0

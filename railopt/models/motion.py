@@ -6,9 +6,10 @@ from typing import Protocol, cast
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
-from railopt.modelling import Block, Indexed, Relation, Term, Variable, new_block
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.modelling import Block, Indexed, Relation, Term, Variable, new_block
+from railopt.core.units import KILO
 from railopt.models.grid import Grid, choose_grid, graded_around
 from railopt.models.limits import (
     Intervals,
@@ -21,10 +22,9 @@ from railopt.models.limits import (
 from railopt.models.values import assign, values_of
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.laws import running_resistance
-from railopt.physics.motion.replay import Plan
+from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.units import KILO
 
 
 class Motion(Block, Protocol):
@@ -156,7 +156,7 @@ def _add_dynamics(block: Motion, intervals: _Intervals) -> None:
     block.clock = pyo.Constraint(block.intervals, rule=clock)
 
 
-def plan_of(block: Motion) -> Plan:
+def plan_of(block: Motion) -> SpeedPlan:
     """The plan that a motion block's values describe."""
     speed, dwells = values_of(block.speed_ms), values_of(block.dwell_s)
     return plan_from(block, block.grid.position, speed, slice(None), dwells)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
-from railopt.modelling import Block, Model, Term, new_model
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.modelling import Block, Model, Term, new_model
+from railopt.core.units import HOUR
 from railopt.models.battery import battery_block, read_store, write_store
 from railopt.models.feed import feed_block, read_feed, write_feed
 from railopt.models.generator import generator_block, read_generator, write_generator
@@ -19,7 +20,6 @@ from railopt.physics.power.outline import Places
 from railopt.physics.power.powertrain import Powertrain
 from railopt.physics.power.source import Flow, Load, Source
 from railopt.physics.power.storage import Storage
-from railopt.units import HOUR
 
 
 class Weights(NamedTuple):

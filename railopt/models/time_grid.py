@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
-from railopt.errors import InputError
+from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.errors import InputError
 from railopt.models.grid import line_points, switching_points, with_points
 from railopt.physics.motion.timing import departure_at, time_in_motion
 from railopt.physics.motion.trajectory import Trajectory

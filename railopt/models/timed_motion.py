@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
-from railopt.modelling import Block, Relation, Term, new_block
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.modelling import Block, Relation, Term, new_block
+from railopt.core.units import KILO
 from railopt.models.bus_power import SmoothBusPower
 from railopt.models.free_sections import add_free_sections, start_sections
 from railopt.models.limits import (
@@ -25,9 +26,8 @@ from railopt.models.values import assign, values_of
 from railopt.physics.motion.capped import capped_run
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.laws import Vehicle, running_resistance
-from railopt.physics.motion.replay import Plan
+from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.route import Route
-from railopt.units import KILO
 
 # Low enough for the first step of a train that can barely start.
 _SLOWEST = 1e-4
@@ -257,7 +257,7 @@ def brake_electrically(block: Block) -> None:
     assign_forces(block, net_force_of(block), (speed[:-1] + speed[1:]) / 2)
 
 
-def plan_of(block: Block) -> Plan:
+def plan_of(block: Block) -> SpeedPlan:
     """The plan that the block's values describe, as the simulator takes it."""
     grid = block.grid
     moves = ~grid.is_dwell[grid.phase]

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.modelling import Expr, Model, Relation, Term
+from railopt.core.modelling import Expr, Model, Relation, Term
+from railopt.core.units import KMH
 from railopt.physics.motion.timing import Timing
-from railopt.units import KMH
 
 AtPosition = Callable[[float], Term]
 

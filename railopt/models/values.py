@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railopt.arrays import Floats
-from railopt.modelling import Indexed, Variable
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Indexed, Variable
 
 
 def values_of(variable: Indexed[Variable]) -> Floats:

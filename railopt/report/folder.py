@@ -12,11 +12,11 @@ from typing import Any
 from pydantic import ValidationError
 
 import railopt
-from railopt.atomic import staging
-from railopt.data.load import FilePath
-from railopt.errors import InputError
-from railopt.interrupts import was_interrupted
-from railopt.progress import progress
+from railopt.core.atomic import staging
+from railopt.core.errors import InputError
+from railopt.core.interrupts import was_interrupted
+from railopt.core.progress import progress
+from railopt.io.load import FilePath
 from railopt.report.saved_inputs import (
     INPUTS_FOLDER,
     arguments_on_copies,

@@ -6,7 +6,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from railopt.notices import notice
+from railopt.core.notices import notice
 
 _USUAL = "DejaVu Sans"
 

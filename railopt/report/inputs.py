@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from railopt.data.base import Case
-from railopt.data.load import BUNDLED, bundled_names
+from railopt.io.load import BUNDLED, bundled_names
 from railopt.report.cells import name_and_unit
 from railopt.studies.check.descriptions import gist_of
 from railopt.studies.common.inputs import WRITTEN_ARGUMENTS

@@ -10,8 +10,8 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from railopt.errors import InputError
-from railopt.notices import collecting_notices
+from railopt.core.errors import InputError
+from railopt.core.notices import collecting_notices
 from railopt.report.fonts import use_fonts_with_its_letters
 from railopt.report.page import Drawing
 from railopt.report.style import SETTINGS

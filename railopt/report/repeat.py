@@ -3,9 +3,9 @@
 from tempfile import TemporaryDirectory
 
 import railopt
-from railopt.data.load import FilePath
-from railopt.errors import InputError
-from railopt.notices import collecting_notices, notice
+from railopt.core.errors import InputError
+from railopt.core.notices import collecting_notices, notice
+from railopt.io.load import FilePath
 from railopt.report.folder import load_result, read_summary, summary_in
 from railopt.report.saved_inputs import arguments_on_copies, is_as_saved, reasons_not_to_repeat
 from railopt.studies.common.result import Result

@@ -7,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from railopt.atomic import digest
+from railopt.core.atomic import digest
+from railopt.core.errors import InputError
+from railopt.core.notices import without_notices
 from railopt.data.base import Case
-from railopt.data.load import load, read_document, references
-from railopt.data.readers.options import READ_OPTIONS
-from railopt.data.writers.native import to_toml
-from railopt.errors import InputError
-from railopt.notices import without_notices
+from railopt.io.load import load, read_document, references
+from railopt.io.native.writer import to_toml
+from railopt.io.options import READ_OPTIONS
 from railopt.studies.common.inputs import WRITTEN_ARGUMENTS, InputsUsed, texts_in
 
 INPUTS_FOLDER = "inputs-as-used"

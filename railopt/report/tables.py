@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 
 # A spreadsheet runs a cell that starts with one of the first six. The apostrophe that prevents
 # it is in the list too, so that taking one off again is never ambiguous.

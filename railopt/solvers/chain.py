@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints, kernel
+from railopt.core.arrays import Bools, Floats, Ints, kernel
 
 _MOST_ITERATIONS = 60
 _TO_BOUNDARY, _MOST_SHRINKING = 0.995, 0.7

@@ -3,7 +3,7 @@
 import math
 import time
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 
 _LEAST_S = 1e-3
 

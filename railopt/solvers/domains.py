@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_types
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
-from railopt.modelling import Variable
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.modelling import Variable
 
 
 def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> Floats:

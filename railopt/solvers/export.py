@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import as_numeric
 from pyomo.opt import ProblemFormat
 
-from railopt.atomic import staging
-from railopt.errors import InputError
-from railopt.modelling import Model
+from railopt.core.atomic import staging
+from railopt.core.errors import InputError
+from railopt.core.modelling import Model
 from railopt.solvers.feasibility import active
 
 _FORMATS = {"nl": ProblemFormat.nl, "lp": ProblemFormat.cpxlp, "mps": ProblemFormat.mps}

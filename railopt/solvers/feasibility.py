@@ -10,8 +10,8 @@ from pyomo.core import Constraint, LogicalConstraint, SOSConstraint, Var, value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 
-from railopt.errors import InputError, RailoptError, SolveError
-from railopt.modelling import Block, Variable
+from railopt.core.errors import InputError, RailoptError, SolveError
+from railopt.core.modelling import Block, Variable
 from railopt.solvers.domains import domain_steps, nearest_allowed, variable_bounds
 
 TOLERANCE = 1e-4

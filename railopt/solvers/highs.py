@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from railopt.arrays import Bools, Floats
-from railopt.errors import InputError
+from railopt.core.arrays import Bools, Floats
+from railopt.core.errors import InputError
 from railopt.solvers.clock import solving
 from railopt.solvers.outcome import Status
 from railopt.solvers.plugins.compiled import Bounds

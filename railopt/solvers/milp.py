@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from railopt.errors import InputError
-from railopt.modelling import Model
+from railopt.core.errors import InputError
+from railopt.core.modelling import Model
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.highs import Program, solve_program
 from railopt.solvers.outcome import LIMITS, SolveReport

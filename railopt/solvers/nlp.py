@@ -12,8 +12,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from railopt.errors import InputError, SolveError
-from railopt.modelling import Model
+from railopt.core.errors import InputError, SolveError
+from railopt.core.modelling import Model
 from railopt.solvers.clock import solving
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.outcome import SolveReport

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from railopt.errors import InfeasibleError, SolveError
+from railopt.core.errors import InfeasibleError, SolveError
 
 Status = Literal[
     "optimal", "feasible", "infeasible", "unbounded", "time limit", "iteration limit", "failed"

@@ -8,10 +8,11 @@ from typing import ClassVar
 
 import pandas as pd
 
-from railopt.atomic import staging
-from railopt.data.load import BUNDLED, bundled_names, read_document
-from railopt.errors import InputError
-from railopt.studies.common.result import Part, Result, Row, recorded
+from railopt.core.atomic import staging
+from railopt.core.errors import InputError
+from railopt.core.part import Part
+from railopt.io.load import BUNDLED, bundled_names, read_document
+from railopt.studies.common.result import Result, Row, recorded
 
 _REFERENCE = re.compile(r'^((?:track|train|curve) *= *")([\w-]+)"', re.MULTILINE)
 

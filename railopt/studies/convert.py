@@ -5,13 +5,13 @@ import re
 from pathlib import Path
 from typing import ClassVar, Literal
 
-from railopt.atomic import write_text
+from railopt.core.atomic import write_text
+from railopt.core.errors import InputError
 from railopt.data.base import Case
-from railopt.data.load import Source, bundled_names, input_files, load, references
-from railopt.data.readers.limits import MEGABYTE, MOST_FILE_BYTES
-from railopt.data.writers.native import to_toml
-from railopt.data.writers.ttobench import to_ttobench
-from railopt.errors import InputError
+from railopt.io.limits import MEGABYTE, MOST_FILE_BYTES
+from railopt.io.load import Source, bundled_names, input_files, load, references
+from railopt.io.native.writer import to_toml
+from railopt.io.ttobench.writer import to_ttobench
 from railopt.studies.common.result import Result, Row, recorded
 
 Format = Literal["railopt", "ttobench"]

@@ -1,8 +1,8 @@
 import pytest
 
 import railopt
-from railopt.data.load import bundled_names
 from railopt.data.plausibility import unit_doubts
+from railopt.io.load import bundled_names
 
 EMU, LINE = "regional-emu", "valley-line"
 SLIPS = [

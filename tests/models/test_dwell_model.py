@@ -12,9 +12,9 @@ from railopt.models.dwell import ENERGY
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.milp import solve_milp
 from railopt.studies.dwell.judge import Judge, Sampling
-from railopt.studies.dwell.problem import Plan
+from railopt.studies.dwell.linearised_steps import linearised
+from railopt.studies.dwell.problem import ServicePlan
 from railopt.studies.dwell.rules import Rules
-from railopt.studies.dwell.shaping import linearised
 from railopt.studies.supply.problem import Line
 from tests.dc_lines import SMALL
 
@@ -185,7 +185,7 @@ def test_the_estimates_slopes_are_those_of_the_load_flow():
         timetable, driving = plan.timetable.copy(), plan.driving.copy()
         timetable[3] += later
         driving[:, 3] += [slower, 0, -less_braking]
-        case = SMALL.replace(**Plan(timetable, driving).changes())
+        case = SMALL.replace(**ServicePlan(timetable, driving).changes())
         return railopt.supply(case).energy_kwh.substations
 
     assert departure[3] == pytest.approx((energy(later=2) - energy(later=-2)) / 4, rel=1e-3)

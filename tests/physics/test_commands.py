@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import railopt
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.ramping import ramped
-from railopt.physics.motion.replay import Plan, replay
+from railopt.physics.motion.replay import SpeedPlan, replay
 from railopt.studies.pareto.problem import legs_of
 from tests.helpers import ideal_train, level_track
 
@@ -38,7 +38,7 @@ def test_any_commands_give_a_run_that_the_reference_simulator_confirms(changes, 
     )
     (leg,) = legs_of(fastest, 1.45)
     runs = leg.run(random.random((1, leg.size)))
-    run, _ = replay(fastest.route, Plan(leg.position, runs.speed[:, 0], runs.force[:, 0]))
+    run, _ = replay(fastest.route, SpeedPlan(leg.position, runs.speed[:, 0], runs.force[:, 0]))
     assert run.running_time == pytest.approx(runs.running_time[0], rel=2e-3)
     assert run.energy == pytest.approx(runs.energy[0], abs=0.01 * fastest.traction_work.sum())
     assert runs.force[leg.course.traction_power == 0].max() < 1

@@ -9,7 +9,7 @@ from railopt import FuelCurve, SolveError
 from railopt.data.engines import Engines, measured_fuel
 from railopt.physics.power.engine_lineups import fuel_floor, least_burn
 from railopt.physics.power.engine_replay import replay_engines
-from railopt.physics.power.engines import Plan, Workload, engine_set
+from railopt.physics.power.engines import EngineSchedule, Workload, engine_set
 
 CURVE = FuelCurve(power_kw=[0, 30, 60, 90], fuel_kw=[25, 110, 150, 260])
 
@@ -20,7 +20,7 @@ def workload(demand, step_s=1.0, **options):
 
 
 def plan(power):
-    return Plan(np.array(power, float), np.array(power) > 0)
+    return EngineSchedule(np.array(power, float), np.array(power) > 0)
 
 
 def test_a_litre_of_diesel_holds_about_ten_kwh():

@@ -5,12 +5,14 @@ import pytest
 
 import railopt
 from railopt import SolveError
-from railopt.physics.motion.replay import Plan, replay
+from railopt.physics.motion.replay import SpeedPlan, replay
 from tests.helpers import ideal_train, level_track
 
 TRAIN = ideal_train(max_regen_force_kn=100, regen_efficiency=1)
 # Up to 10 m/s and down again at 0.5 m/s².
-PLAN = Plan(np.array([0.0, 100, 1900, 2000]), np.array([0.0, 10, 10, 0]), np.array([5e4, 0, -5e4]))
+PLAN = SpeedPlan(
+    np.array([0.0, 100, 1900, 2000]), np.array([0.0, 10, 10, 0]), np.array([5e4, 0, -5e4])
+)
 
 
 def driven(plan=PLAN, train=TRAIN, **limits):
@@ -47,7 +49,7 @@ def test_a_plan_beyond_the_train_shows_as_a_speed_error():
 
 
 def test_a_plan_that_pulls_without_a_wire_stalls():
-    plan = Plan(np.array([0.0, 1000, 2000]), np.array([0.0, 20, 0]), np.array([2e4, -2e4]))
+    plan = SpeedPlan(np.array([0.0, 1000, 2000]), np.array([0.0, 20, 0]), np.array([2e4, -2e4]))
     route = railopt.load_route(level_track(neutral_m=[(1, 1500)]), ideal_train(resistance_a_kn=1))
     with pytest.raises(SolveError, match="stalls at"):
         replay(route, plan)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import railopt
-from railopt.moved import _MOVED
+from railopt.core.moved import _MOVED
 from tests.release.interface import callable_at, components_of, flags_of, shape_of
 
 STORED = Path(__file__).parent / "version1"

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import railopt
-from railopt.atomic import LEDGER, staging, write_text
+from railopt.core.atomic import LEDGER, staging, write_text
 from tests.helpers import level_track
 
 STORED = Path(__file__).parents[1] / "release/version1"

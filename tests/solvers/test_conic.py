@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from railopt.affine import Affine, add_variables, at_least_zero, square_at_most, zero
+from railopt.core.affine import Affine, add_variables, at_least_zero, square_at_most, zero
 from railopt.solvers.conic import NotConicError, solve_conic
 from railopt.solvers.feasibility import violations
 from railopt.solvers.nlp import NlpSolver

@@ -1,7 +1,7 @@
 import pyomo.environ as pyo
 import pytest
 
-from railopt.errors import InputError, SolveError
+from railopt.core.errors import InputError, SolveError
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import check_solution, violations
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from railopt.errors import InfeasibleError, InputError
+from railopt.core.errors import InfeasibleError, InputError
 from railopt.solvers.export import write_model
 from railopt.solvers.milp import solve_milp
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import lsq_linear
 
-from railopt.errors import InfeasibleError, SolveError
+from railopt.core.errors import InfeasibleError, SolveError
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.minlp import Decomposition, Hints, solve_model
 from railopt.solvers.minlp.master import linearised_choice

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import pyomo.environ as pyo
 import pytest
 
-from railopt.errors import InfeasibleError, InputError, SolveError
+from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.plugins import engine
 

@@ -3,9 +3,9 @@ import pytest
 
 import railopt
 from railopt import Journey
-from railopt.physics.motion.advice import Advice
 from railopt.physics.motion.bands import BRAKE, HOLD, POWER
-from railopt.physics.motion.following import follow
+from railopt.planning.advice.following import follow
+from railopt.planning.advice.rows import Advice
 from railopt.report.plot import documents
 from tests.by_the_book import drive_rows, random_track, random_train
 from tests.helpers import ideal_train, level_track

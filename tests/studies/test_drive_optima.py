@@ -7,7 +7,7 @@ import pytest
 
 import railopt
 from railopt import Train
-from railopt.studies.drive.solve import Driver
+from railopt.planning.driving.driver import Driver
 from tests.by_the_book import random_track, random_train
 from tests.helpers import ideal_train, level_track, rows_of
 

@@ -12,9 +12,9 @@ import railopt
 from railopt import InfeasibleError, InputError, Journey
 from railopt.data.timetable import Timetable
 from railopt.physics.motion.timing import time_in_motion
-from railopt.studies.common.baselines import Saving, equal_time_run
-from railopt.studies.common.duty import pose_duty
-from railopt.studies.common.pieces import pieces_of
+from railopt.planning.advice.baselines import Saving, equal_time_run
+from railopt.planning.duty.duty import pose_duty
+from railopt.planning.duty.pieces import pieces_of
 from tests.by_the_book import random_track, random_train
 from tests.helpers import ideal_train, level_track
 

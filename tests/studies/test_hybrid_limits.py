@@ -5,9 +5,9 @@ import re
 import pytest
 
 import railopt
+from railopt.planning.dispatch.solve import _solved
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.outcome import SolveReport
-from railopt.studies.hybrid.solve import _solved
 from tests.helpers import level_track
 
 

@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 
 import railopt
 from railopt import InfeasibleError, InputError, Journey
-from railopt.physics.motion.replay import Plan
+from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.trajectory import trajectory_of
-from railopt.studies.hybrid.replay import _waiting_for_the_clock
+from railopt.planning.dispatch.replay import _waiting_for_the_clock
 from tests.helpers import level_track
 from tests.random_duties import random_track, random_train
 
@@ -261,7 +261,7 @@ def test_what_cannot_be_done_is_refused(train, options, message):
 def test_the_replay_leaves_a_stop_by_the_clock_if_its_least_dwell_allows(faster, dwell_s):
     route = railopt.load_route(level_track(2000, stops_m=[0, 1000, 2000]), "battery-unit")
     position, speed = np.linspace(0, 2000, 5), np.array([0, 20.0, 0, 20, 0])  # 100 s a leg.
-    plan = Plan(position, speed, np.zeros(4), np.array([40.0]))
+    plan = SpeedPlan(position, speed, np.zeros(4), np.array([40.0]))
     driven = trajectory_of(route, position, faster * speed, plan.force, plan.dwells)
     assert _waiting_for_the_clock(driven, plan) == pytest.approx([dwell_s], abs=0.011)
 

@@ -3,15 +3,15 @@ import pytest
 
 import railopt
 from railopt import InfeasibleError
+from railopt.core.units import KWH
 from railopt.models.convex.model import relaxed_model
 from railopt.physics.motion.laws import braking_limit, regen_limit, traction_limit
 from railopt.physics.motion.replay import replay
 from railopt.physics.power.outline import Outline, Store
+from railopt.planning.bound.proof import Proof, prove, rules_out
+from railopt.planning.driving.convex_start import convex_run
+from railopt.planning.duty.duty import pose_duty
 from railopt.solvers.conic import solve_conic
-from railopt.studies.common.duty import pose_duty
-from railopt.studies.common.guide import convex_run
-from railopt.studies.common.proof import Proof, prove, rules_out
-from railopt.units import KWH
 from tests.helpers import ideal_train, level_track, rows_of, ttobench
 from tests.random_duties import random_track, random_train
 

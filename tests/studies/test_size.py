@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import railopt
 from railopt import InfeasibleError, InputError
+from railopt.core.units import KWH
 from railopt.report.plot import figures
 from railopt.solvers.deadline import Deadline
 from railopt.studies.size import size
@@ -12,7 +13,6 @@ from railopt.studies.size.inner import Inner
 from railopt.studies.size.layout import chosen_stops, gaps_in, new_wire
 from railopt.studies.size.problem import Design, pose
 from railopt.studies.size.request import Request
-from railopt.units import KWH
 from tests.helpers import ideal_train, level_track
 
 # A leg of 1 km in 110 s at 1 m/s² each way peaks at 10 m/s, which is this much for each tonne.

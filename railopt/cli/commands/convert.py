@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from railopt.cli import options
 from railopt.cli.output import deliver
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 
 
 def convert(

@@ -7,8 +7,8 @@ from typer import Option
 from railopt.cli import options
 from railopt.cli.options import Count, Text
 from railopt.cli.output import deliver
+from railopt.core.errors import InputError
 from railopt.data.hybrid_options import HybridOptions
-from railopt.errors import InputError
 
 
 @options.taking(HybridOptions)

@@ -8,8 +8,8 @@ from railopt.cli import options
 from railopt.cli.commands.hybrid import with_lists_read
 from railopt.cli.options import Count, Number, Text
 from railopt.cli.output import deliver
+from railopt.core.errors import InputError
 from railopt.data.hybrid_options import HybridOptions
-from railopt.errors import InputError
 
 _SIZES = "battery_kwh, fuel_cell_kw, tank_kg, charger_kw, wire_km or chargers"
 

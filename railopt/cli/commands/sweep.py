@@ -7,7 +7,7 @@ from typer import Argument, Option
 from railopt.cli import options
 from railopt.cli.options import Count, Number, Text
 from railopt.cli.output import deliver
-from railopt.errors import SolveError
+from railopt.core.errors import SolveError
 
 
 def sweep(

@@ -11,12 +11,12 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
-from railopt.cases_read import log_read
+from railopt.core.cases_read import log_read
+from railopt.core.errors import InputError
 from railopt.data.base import Case, FieldError, Input
-from railopt.data.load import FilePath, bundled_names, load, read_document, references
 from railopt.data.train import Train
-from railopt.errors import InputError
 from railopt.experiments.batch.jobs import STUDIES, Job, study_called
+from railopt.io.load import FilePath, bundled_names, load, read_document, references
 
 MOST_POINTS = 100_000
 _CASES = ("track", "train", "journey", "case", "snapshot", "demand", "curve")

@@ -11,7 +11,7 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from railopt.errors import InfeasibleError, InputError, SolveError
+from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.solvers.clock import solver_seconds
 
 STUDIES = ("simulate", "drive", "pareto", "hybrid", "engines", "supply", "dwell", "size")

@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
+from railopt.core.notices import notice
+from railopt.core.progress import progress
 from railopt.experiments.batch.jobs import Job, Outcome, run_job
 from railopt.experiments.batch.worker import Worker
-from railopt.notices import notice
-from railopt.progress import progress
 
 Outcomes = Generator[tuple[str, Outcome], None, None]
 _CONNECT_S, _LOOK_S = 10, 1.0

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from railopt.atomic import store_text
+from railopt.core.atomic import store_text
 from railopt.data.base import Case
 from railopt.experiments.batch import version1
 from railopt.experiments.batch.jobs import Job, Outcome

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from railopt.core.errors import InputError
+from railopt.core.notices import notice
 from railopt.data.base import Case
-from railopt.data.load import FilePath, load
 from railopt.data.supply import Supply
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InputError
 from railopt.experiments.batch.grid import with_curve
 from railopt.experiments.batch.jobs import Job
-from railopt.notices import notice
+from railopt.io.load import FilePath, load
 
 
 class Model(NamedTuple):

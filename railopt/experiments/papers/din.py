@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
-from railopt.data.load import load_train
+from railopt.core.arrays import Floats
 from railopt.experiments.papers.claims import Claim, Finding, Reproduction, judged
 from railopt.experiments.papers.functions import FUNCTIONS, search_and_polish
+from railopt.io.load import load_train
 from railopt.studies.hybrid import HybridResult, hybrid
 from railopt.studies.simulate import simulate
 

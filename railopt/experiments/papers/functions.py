@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, SolveError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, SolveError
 from railopt.experiments.papers.claims import finished
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.search import minimize

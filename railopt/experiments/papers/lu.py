@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from railopt.data.engines import FuelCurve
-from railopt.data.load import load_track
 from railopt.experiments.papers.claims import Finding, Reproduction, judged
+from railopt.io.load import load_track
 from railopt.studies.engines import engines
 
 _ROUTE, _TRAIN = "lu-route", "class-185"

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.experiments.papers.claims import (
     NOT_REPRODUCED,
     REPRODUCED,

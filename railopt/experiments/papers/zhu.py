@@ -4,6 +4,7 @@ from itertools import product
 
 import pandas as pd
 
+from railopt.core.progress import progress
 from railopt.experiments.papers.claims import (
     Claim,
     Finding,
@@ -12,7 +13,6 @@ from railopt.experiments.papers.claims import (
     judged,
     with_range,
 )
-from railopt.progress import progress
 from railopt.studies.dwell import DwellResult, dwell
 from railopt.studies.supply import SupplyResult, supply
 

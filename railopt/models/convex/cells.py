@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
 from railopt.physics.motion.trajectory import Trajectory
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.models.grid import with_points
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of

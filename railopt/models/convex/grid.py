@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.models.grid import choose_grid, with_points
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.timing import Timing

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.physics.motion.laws import Vehicle, bus_power, regen_limit, traction_limit
 from railopt.physics.motion.losses import LOADS, SPEEDS
 from railopt.physics.power.outline import Line, lines_below

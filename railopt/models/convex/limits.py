@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.affine import Affine, add_variables, at_least_zero
-from railopt.arrays import Floats
-from railopt.modelling import Block
+from railopt.core.affine import Affine, add_variables, at_least_zero
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Block
+from railopt.core.units import KILO
 from railopt.models.convex.hulls import line_above, rising_lines
 from railopt.physics.motion.laws import (
     Vehicle,
@@ -18,7 +19,6 @@ from railopt.physics.motion.laws import (
     running_resistance,
     traction_limit,
 )
-from railopt.units import KILO
 
 
 class Means(NamedTuple):

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.affine import Affine, add_variables, as_array, at_least_zero, zero
-from railopt.arrays import Floats, Ints
-from railopt.errors import SolveError
-from railopt.modelling import Block, Model, new_model
+from railopt.core.affine import Affine, add_variables, as_array, at_least_zero, zero
+from railopt.core.arrays import Floats, Ints
+from railopt.core.errors import SolveError
+from railopt.core.modelling import Block, Model, new_model
+from railopt.core.units import HOUR, KILO, KMH, KWH
 from railopt.models.convex.cells import Cells
 from railopt.models.convex.envelope import speed_envelope
 from railopt.models.convex.motion import convex_motion_block
@@ -19,7 +20,6 @@ from railopt.models.convex.steps import Steps
 from railopt.physics.motion.timing import Timing, time_in_motion
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.outline import Outline, Outlines
-from railopt.units import HOUR, KILO, KMH, KWH
 
 GROWTH_STEP = 0.01
 

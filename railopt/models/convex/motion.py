@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from railopt.affine import Affine, add_variables, at_least_zero, square_at_most
-from railopt.arrays import Floats
-from railopt.modelling import Block, new_block
+from railopt.core.affine import Affine, add_variables, at_least_zero, square_at_most
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Block, new_block
+from railopt.core.units import KILO, KWH
 from railopt.models.convex.cells import Profile
 from railopt.models.convex.hulls import planes_below
 from railopt.models.convex.limits import Means, add_comfort, add_forces
@@ -16,7 +17,6 @@ from railopt.physics.motion.laws import (
     source_energy,
 )
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.units import KILO, KWH
 
 
 def convex_motion_block(steps: Steps, heavier: Affine | None = None) -> Block:

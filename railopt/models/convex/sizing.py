@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.affine import add_variables
-from railopt.arrays import Floats
-from railopt.modelling import Model, new_block, new_model
+from railopt.core.affine import add_variables
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Model, new_block, new_model
 from railopt.models.convex.model import Growth, add_drivable_run
 from railopt.models.convex.steps import Steps
 from railopt.physics.motion.timing import Timing

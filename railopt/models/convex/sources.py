@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from railopt.affine import Affine, add_variables, at_least_zero, square_at_most, zero
-from railopt.arrays import Floats
-from railopt.modelling import Block, Model, new_block
+from railopt.core.affine import Affine, add_variables, at_least_zero, square_at_most, zero
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Block, Model, new_block
+from railopt.core.units import HOUR
 from railopt.models.convex.steps import Steps
 from railopt.physics.power.outline import Outline, Store
-from railopt.units import HOUR
 
 _Grown = Sequence[tuple[Affine, Outline]]
 

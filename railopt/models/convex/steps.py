@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from railopt.affine import Affine
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.affine import Affine
+from railopt.core.arrays import Bools, Floats, Ints
 from railopt.models.convex.cells import Cells
 from railopt.physics.motion.timing import dwells_of
 from railopt.physics.motion.trajectory import Trajectory

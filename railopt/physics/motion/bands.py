@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints, kernel, law
+from railopt.core.arrays import Floats, Ints, kernel, law
 from railopt.physics.motion.course import Course, electric_only
 from railopt.physics.motion.flat_out import with_room
 from railopt.physics.motion.laws import (

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError
 from railopt.physics.motion.bands import BRAKE, Band, Steered, steer, tuned
 from railopt.physics.motion.course import course_of, edges_for
 from railopt.physics.motion.flat_out import flat_out

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints, kernel, law
+from railopt.core.arrays import Floats, Ints, kernel, law
 from railopt.physics.motion.laws import (
     Vehicle,
     braking_limit,

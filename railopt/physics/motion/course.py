@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, kernel
+from railopt.core.arrays import Bools, Floats, kernel
 from railopt.physics.motion.laws import Vehicle, running_resistance, traction_limit
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.stepping import advance

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints, kernel
-from railopt.errors import InfeasibleError
+from railopt.core.arrays import Floats, Ints, kernel
+from railopt.core.errors import InfeasibleError
+from railopt.core.units import KMH
 from railopt.physics.motion.laws import Vehicle, running_resistance
 from railopt.physics.motion.route import Route, Sections
 from railopt.physics.motion.stepping import advance, speed_of, step_length
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
-from railopt.units import KMH
 
 # Below this speed (m/s), a train that is not gaining speed counts as stalled.
 _CRAWL = 0.02

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, law
+from railopt.core.arrays import Floats, law
+from railopt.core.notices import notice
+from railopt.core.units import GRAVITY, KILO, KMH
 from railopt.data.loss_map import LossMap
 from railopt.data.train import Effort, Train
-from railopt.notices import notice
 from railopt.physics.motion.losses import (
     NO_LOSSES,
     LossTable,
@@ -15,7 +16,6 @@ from railopt.physics.motion.losses import (
     mapped_loss,
     resampled,
 )
-from railopt.units import GRAVITY, KILO, KMH
 
 # k/(r − r₀) has a pole at r₀, so a curve counts as no tighter than this many times r₀.
 _TIGHTEST = 1.5

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats
+from railopt.core.arrays import Bools, Floats
+from railopt.core.errors import InputError
+from railopt.core.notices import notice
+from railopt.core.units import KILO, KMH
 from railopt.data.run import Run
 from railopt.data.track import LONGEST_LINE_M, Track
 from railopt.data.train import Train
-from railopt.errors import InputError
-from railopt.notices import notice
 from railopt.physics.motion.laws import (
     Vehicle,
     curve_resistance,
@@ -21,7 +22,6 @@ from railopt.physics.motion.laws import (
 )
 from railopt.physics.motion.line import Line, section_edges
 from railopt.physics.motion.route import Route, Sections
-from railopt.units import KILO, KMH
 
 
 class Trip(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.units import KMH
 from railopt.data.track import Track
-from railopt.units import KMH
 
 # Clothoids and averaged gradients change along the track, so they are cut into pieces this long.
 _RAMP_PIECE = 10.0

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, law
+from railopt.core.arrays import Floats, law
+from railopt.core.units import KILO, KMH
 from railopt.data.loss_map import LossMap
-from railopt.units import KILO, KMH
 
 LOADS, SPEEDS = 201, 401
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from railopt.arrays import Floats, kernel
-from railopt.errors import InfeasibleError
+from railopt.core.arrays import Floats, kernel
+from railopt.core.errors import InfeasibleError
+from railopt.core.units import KMH
 from railopt.physics.motion.laws import Vehicle, running_resistance, traction_loss
 from railopt.physics.motion.stepping import advance, speed_of
 from railopt.physics.motion.timing import dwells_of
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
-from railopt.units import KMH
 
 _PARTS = 4
 

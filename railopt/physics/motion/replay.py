@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints, kernel
-from railopt.errors import SolveError
+from railopt.core.arrays import Floats, Ints, kernel
+from railopt.core.errors import SolveError
+from railopt.core.units import KMH
 from railopt.physics.motion.flat_out import Ceiling, braking_ceiling
 from railopt.physics.motion.laws import Vehicle, regen_limit, traction_limit
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.stepping import STEP_TIME, advance
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
-from railopt.units import KMH
 
 # Planned forces below this acceleration (m/s²) are a solver's rounding: the train coasts.
 _COASTING = 2e-4
@@ -35,7 +35,7 @@ class StallError(SolveError):
     """The train comes to rest where the plan has it moving."""
 
 
-class Plan(NamedTuple):
+class SpeedPlan(NamedTuple):
     """Speeds at increasing positions that include every stop, and the mean force between them."""
 
     position: Floats
@@ -58,7 +58,9 @@ class Replay(NamedTuple):
     """Driven less planned speed, at each point of the plan."""
 
 
-def with_braking_split(vehicle: Vehicle, plan: Plan, regen: Floats, most_regen: Floats) -> Plan:
+def with_braking_split(
+    vehicle: Vehicle, plan: SpeedPlan, regen: Floats, most_regen: Floats
+) -> SpeedPlan:
     """The plan with the limits that its forces show, given the electric brake's and its bound.
 
     A model's power is a mean over an interval, which a steady force passes at the faster end.
@@ -79,7 +81,7 @@ def with_braking_split(vehicle: Vehicle, plan: Plan, regen: Floats, most_regen: 
     )
 
 
-def _levels(plan: Plan, chosen: Floats, force: Floats) -> Floats:
+def _levels(plan: SpeedPlan, chosen: Floats, force: Floats) -> Floats:
     """The power that each interval keeps to; ``chosen`` is 0 where the train's own limit holds."""
     speed = (plan.speed[:-1] + plan.speed[1:]) / 2
     power, kept = force * speed, chosen * speed * (chosen > 0.01 * force.max())
@@ -97,7 +99,7 @@ def _levels(plan: Plan, chosen: Floats, force: Floats) -> Floats:
     return np.asarray(np.minimum(levels, peak) if is_peak.sum() > 1 else levels)
 
 
-def replay(route: Route, plan: Plan) -> Replay:
+def replay(route: Route, plan: SpeedPlan) -> Replay:
     """Drive a plan. Raise ``SolveError`` if the train stalls or runs through a stop."""
     vehicle, sections = route.vehicle, route.sections
     position = _own_steps(route, plan)
@@ -151,7 +153,7 @@ def _ceiling_at(ceiling: Ceiling, position: Floats) -> Floats:
     return np.asarray(ceiling.start[piece] * (1 - share) + ceiling.end[piece] * share)
 
 
-def _own_steps(route: Route, plan: Plan) -> Floats:
+def _own_steps(route: Route, plan: SpeedPlan) -> Floats:
     """Cut the plan into steps of about ``STEP_TIME``, and at every change of the line."""
     length, before, after = np.diff(plan.position), plan.speed[:-1], plan.speed[1:]
     duration = 2 * length / (before + after)
@@ -170,7 +172,7 @@ def _own_steps(route: Route, plan: Plan) -> Floats:
 
 
 def _along_regen_limit(
-    vehicle: Vehicle, plan: Plan, position: Floats, first_step: Ints, most_power: Floats
+    vehicle: Vehicle, plan: SpeedPlan, position: Floats, first_step: Ints, most_power: Floats
 ) -> Floats:
     """What each step adds to its demand, so that full electric braking calls on no friction."""
 

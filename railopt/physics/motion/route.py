@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
-from railopt.errors import InputError
+from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.errors import InputError
 from railopt.physics.motion.laws import (
     Vehicle,
 )

@@ -6,7 +6,7 @@ the force found at its mean speed, so work at the power limit is exactly power t
 
 import math
 
-from railopt.arrays import kernel, law
+from railopt.core.arrays import kernel, law
 from railopt.physics.motion.laws import Vehicle, applied_force, running_resistance
 
 STEP_TIME = 0.5

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats
+from railopt.core.arrays import Bools, Floats
+from railopt.core.errors import InfeasibleError
+from railopt.core.units import KMH
 from railopt.data.journey import TimingPoint
 from railopt.data.timetable import clock_text
-from railopt.errors import InfeasibleError
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.units import KMH
 
 # Messages quote the minimum time to two decimals, and that figure must be accepted.
 TIME_ROUNDING = 0.005

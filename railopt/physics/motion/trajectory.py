@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
 from railopt.physics.motion.laws import (
     bus_power,
     recovered_force,

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 from numba import njit
 
-from railopt.arrays import Floats, Ints, law
+from railopt.core.arrays import Floats, Ints, law
+from railopt.core.units import KILO, KWH
 from railopt.data.network import Network
-from railopt.units import KILO, KWH
 
 MODES = 4
 SUM, DIFFERENCE, SLOW, FAST = range(MODES)

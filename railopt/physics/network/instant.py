@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, SolveError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, SolveError
+from railopt.core.units import KILO
 from railopt.physics.network.circuit import DIFFERENCE, DOWN, SLOW, SUM, UP, Circuit
 from railopt.physics.network.ladder import Ladder
 from railopt.physics.network.load_flow import COLLAPSED, SOLVED, solve
-from railopt.units import KILO
 
 _LEAKAGE_PIECES = 2000
 

@@ -7,7 +7,7 @@ beside one that accelerates cancels it; one that brakes far away adds to it.
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.physics.network.circuit import FEEDING, POSITION, Circuit
 from railopt.physics.network.service import Service
 

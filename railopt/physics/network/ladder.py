@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
 from railopt.physics.network.circuit import (
     CAPACITY,
     DIFFERENCE,

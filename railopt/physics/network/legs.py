@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints, law
-from railopt.errors import InfeasibleError
+from railopt.core.arrays import Floats, Ints, law
+from railopt.core.errors import InfeasibleError
+from railopt.core.units import KILO
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.laws import Vehicle, bus_power
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.units import KILO
 
 # Seconds by which a run may be early or late.
 _ON_TIME = 0.005

@@ -9,7 +9,7 @@ no voltage at a train, which is a collapse.
 
 import math
 
-from railopt.arrays import Floats, kernel, law
+from railopt.core.arrays import Floats, kernel, law
 from railopt.physics.network.circuit import (
     ABSORBER_OHM,
     DIFFERENCE,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints, kernel
+from railopt.core.arrays import Floats, Ints, kernel
 from railopt.physics.network.circuit import (
     DOWN,
     FEED_BELOW,

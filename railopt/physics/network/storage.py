@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from railopt.arrays import Floats, kernel
+from railopt.core.arrays import Floats, kernel
 from railopt.physics.network.circuit import CAPACITY, CHARGING, DISCHARGING, EFFICIENCY, Circuit
 from railopt.physics.network.ladder import Ladder
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints, kernel
-from railopt.errors import InfeasibleError
+from railopt.core.arrays import Floats, Ints, kernel
+from railopt.core.errors import InfeasibleError
 from railopt.physics.motion.laws import Vehicle, applied_force, bus_power, running_resistance
 from railopt.physics.network.circuit import DOWN, UP
 from railopt.physics.network.instant import Instant

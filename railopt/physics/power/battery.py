@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.data.powertrain import Battery
 from railopt.physics.power.source import Flow
 from railopt.physics.power.storage import Storage

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
+from railopt.core.units import HOUR
 from railopt.physics.power.engines import EngineSet
 from railopt.physics.power.generator import Generator
 from railopt.physics.power.source import Fuel
-from railopt.units import HOUR
 
 
 def diesels_of(engines: EngineSet) -> list[Generator]:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import HOUR
 from railopt.physics.power.generator import starts_of
 from railopt.physics.power.powertrain import Powertrain
 from railopt.physics.power.source import Flow, Fuel, Load, Source, Step
 from railopt.physics.power.storage import Storage
-from railopt.units import HOUR
 
 _SAME_KWH = 1e-3
 

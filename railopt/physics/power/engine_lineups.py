@@ -4,7 +4,7 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats
+from railopt.core.arrays import Bools, Floats
 from railopt.physics.power.engines import ROUNDING, EngineSet, Workload
 
 # Most evaluations of a curve spent on the exact least burn of one line-up.

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from itertools import accumulate
 from typing import NamedTuple
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 from railopt.physics.power.engines import ROUNDING, EngineSet, is_waived, spread
 
 

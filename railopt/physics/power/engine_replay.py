@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
-from railopt.errors import SolveError
-from railopt.physics.power.engines import Plan, Workload
+from railopt.core.arrays import Floats, Ints
+from railopt.core.errors import SolveError
+from railopt.physics.power.engines import EngineSchedule, Workload
 
 TOLERANCE = 1e-3
 """Largest violation that passes, in kW or s."""
@@ -37,7 +37,9 @@ class EngineReplay:
                 )
 
 
-def replay_engines(workload: Workload, plan: Plan, declared: Floats | None = None) -> EngineReplay:
+def replay_engines(
+    workload: Workload, plan: EngineSchedule, declared: Floats | None = None
+) -> EngineReplay:
     """Replay a plan. ``declared`` is the power that it admits to dumping (+) or missing (−)."""
     engines, (power, running) = workload.engines, plan
     started = running & ~np.vstack([np.zeros_like(running[:1]), running[:-1]])
@@ -61,7 +63,7 @@ def replay_engines(workload: Workload, plan: Plan, declared: Floats | None = Non
     )
 
 
-def _cut_short(workload: Workload, plan: Plan) -> Floats:
+def _cut_short(workload: Workload, plan: EngineSchedule) -> Floats:
     """At each stop, the minimum run time that was still to go."""
     short = np.zeros(plan.power.shape)
     for engine, column in enumerate(plan.running.T):

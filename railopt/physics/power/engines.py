@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.units import HOUR
 from railopt.data.engines import Engines, FuelCurve
-from railopt.errors import InfeasibleError, InputError
-from railopt.units import HOUR
 
 ROUNDING = 1e-7
 """Powers (kW) or times (s) this close count as equal."""
@@ -98,7 +98,7 @@ def engine_set(engines: Engines, curve: FuelCurve) -> EngineSet:
     return joined
 
 
-class Plan(NamedTuple):
+class EngineSchedule(NamedTuple):
     """Power and state of each engine in service (columns) in each row of a workload."""
 
     power: Floats
@@ -181,16 +181,16 @@ class Workload:
             )
         raise InfeasibleError(f"at {self.time[row]:.12g} s the demand {', and '.join(faults)}")
 
-    def with_stops_delayed(self, power: Floats) -> Plan:
+    def with_stops_delayed(self, power: Floats) -> EngineSchedule:
         """Run each engine while it is loaded, and on until its minimum run time is over."""
         running = power > 0
         for column in running.T if self.engines.min_run else ():
             for row in np.flatnonzero(column & ~np.append(False, column[:-1])):
                 if row == 0 or not column[row - 1]:
                     column[row : self.earliest_stop[row]] = True
-        return Plan(power, running)
+        return EngineSchedule(power, running)
 
-    def with_pauses_bridged(self, plan: Plan) -> Plan:
+    def with_pauses_bridged(self, plan: EngineSchedule) -> EngineSchedule:
         """Keep each engine running through every pause in which that burns less than a start."""
         engines, running = self.engines, plan.running.copy()
         for engine, column in enumerate(running.T if engines.start_fuel else ()):
@@ -199,7 +199,7 @@ class Workload:
             for stop, start in zip(switches[1::2], switches[2::2], strict=False):
                 if unloaded * (self.clock[start] - self.clock[stop]) < engines.start_fuel:
                     column[stop:start] = True
-        return Plan(plan.power, running)
+        return EngineSchedule(plan.power, running)
 
 
 def is_waived(demand: Any, drop: Any, joint_limit: Any) -> Any:

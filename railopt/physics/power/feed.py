@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import HOUR
 from railopt.physics.power.outline import Outline, Places
 from railopt.physics.power.source import ELECTRICITY, Flow, Fuel, Source
-from railopt.units import HOUR
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

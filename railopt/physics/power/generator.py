@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import HOUR
 from railopt.physics.power.outline import Outline, Places, Store, lines_below
 from railopt.physics.power.source import Flow, Fuel, Source, Step
-from railopt.units import HOUR
 
 # A unit that is this near its minimum load after ramping down may stop.
 _AT_MINIMUM_KW = 0.3

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
 
 Line = tuple[float, float]
 """a and b of a + b·P, per hour, where P is the source's power into the bus in kW."""

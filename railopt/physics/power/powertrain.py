@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
 from railopt.physics.power.feed import Feed
 from railopt.physics.power.generator import Generator
 from railopt.physics.power.outline import Outline, Places

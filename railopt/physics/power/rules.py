@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import HOUR
 from railopt.physics.power.dispatch import Dispatch, Order, dispatch
 from railopt.physics.power.feed import Feed
 from railopt.physics.power.generator import Generator
 from railopt.physics.power.powertrain import Powertrain
 from railopt.physics.power.source import Load
 from railopt.physics.power.storage import Storage
-from railopt.units import HOUR
 
 _SAME_KWH = 2e-4
 # Shares of the train's own power, and of a generator's planned power.

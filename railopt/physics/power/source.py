@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
-from railopt.errors import InputError
-from railopt.modelling import Block
+from railopt.core.arrays import Floats, Ints
+from railopt.core.errors import InputError
+from railopt.core.modelling import Block
 from railopt.physics.motion.route import Route
 from railopt.physics.power.outline import Outline, Places
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import HOUR
 from railopt.physics.power.outline import Outline, Places, Store
 from railopt.physics.power.source import Flow, Source, Step
-from railopt.units import HOUR
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

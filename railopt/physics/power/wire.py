@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.data.powertrain import Pantograph
 from railopt.physics.power.feed import Feed
 from railopt.physics.power.outline import Places

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from railopt.data.readers.contents import NO_LIMIT_KMH
+from railopt.io.contents import NO_LIMIT_KMH
 from railopt.report.style import (
     BASELINE,
     LIMIT,

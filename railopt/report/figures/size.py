@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from railopt.core.units import KILO
 from railopt.report.style import (
     BASELINE,
     LIMIT,
@@ -17,7 +18,6 @@ from railopt.report.style import (
 )
 from railopt.studies.size import SizeResult
 from railopt.studies.size.request import KINDS
-from railopt.units import KILO
 
 _CHOSEN = {"marker": "D", "color": PALETTE[3], "mec": "black", "ms": 7, "ls": "", "zorder": 5}
 

@@ -11,10 +11,10 @@ from pyomo.core.expr import InequalityExpression, PowExpression, ProductExpressi
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from railopt.affine import Affine, ArrayConstraint
-from railopt.arrays import Bools, Floats, Ints
-from railopt.errors import InputError
-from railopt.modelling import Model, Term, Variable
+from railopt.core.affine import Affine, ArrayConstraint
+from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.errors import InputError
+from railopt.core.modelling import Model, Term, Variable
 
 
 class NotConicError(InputError):

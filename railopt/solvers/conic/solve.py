@@ -12,8 +12,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from railopt.arrays import Floats
-from railopt.modelling import Model
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Model
 from railopt.solvers.clock import solving
 from railopt.solvers.conic.form import ConicForm, conic_form
 from railopt.solvers.deadline import Deadline

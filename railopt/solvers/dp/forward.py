@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railopt.arrays import Floats, Ints, kernel
+from railopt.core.arrays import Floats, Ints, kernel
 from railopt.solvers.dp.sharing import OFF, SLACK, Grid, Stages, Unit
 
 

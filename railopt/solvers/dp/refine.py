@@ -10,8 +10,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.progress import progress
+from railopt.core.arrays import Floats
+from railopt.core.progress import progress
 from railopt.solvers.dp.sharing import OFF, SLACK, Sharing
 from railopt.solvers.dp.solve import best_path, default_step
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
 
 OFF = -1e-12
 """The level of a unit that is off. It sorts below a unit that is on at 0, and adds nothing."""

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
-from railopt.errors import SolveError
+from railopt.core.arrays import Floats, Ints
+from railopt.core.errors import SolveError
 from railopt.solvers.clock import solving
 from railopt.solvers.dp.forward import Costs, empty_layer, search
 from railopt.solvers.dp.sharing import OFF, SLACK, Sharing, effort, lay_grid

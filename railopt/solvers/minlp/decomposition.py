@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, SolveError
-from railopt.modelling import Component, Model, Variable
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, SolveError
+from railopt.core.modelling import Component, Model, Variable
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.domains import variable_bounds
 from railopt.solvers.milp import solve_linear
 from railopt.solvers.minlp.hints import NO_HINTS, Hints
-from railopt.solvers.minlp.relaxation import Box, Plan, Relaxation, State, within
+from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation, State, within
 from railopt.solvers.minlp.search import Node, Search, halves, is_beaten
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport, Status
@@ -48,7 +48,7 @@ class Decomposition:
         self._relaxation = Relaxation(model, nlp or NlpSolver(), self.deadline, hints)
         self.state = self._relaxation.state
         self.left_out = [part for part in hints.left_out if part is not None and part.active]
-        self._best: Plan | None = None
+        self._best: Incumbent | None = None
         self._proposed: set[int] = set()
         self._bound, self._stack = -math.inf, ExitStack()
 
@@ -141,7 +141,7 @@ class Decomposition:
         """The ids of the constraints that the compiled model shows to hold, to spare the check."""
         return self._relaxation.compiled.holding()
 
-    def solve(self, milp_options: Mapping[str, Any] | None = None) -> tuple[SolveReport, Plan]:
+    def solve(self, milp_options: Mapping[str, Any] | None = None) -> tuple[SolveReport, Incumbent]:
         """Every step in turn. The best plan is loaded, but not yet checked."""
         relaxation = self._relaxation
         if relaxation.compiled.is_linear:
@@ -235,7 +235,7 @@ class Decomposition:
             return self._sense * report.objective
         return math.inf if report.status == "infeasible" else known
 
-    def _best_in(self, box: Box | None) -> Plan | None:
+    def _best_in(self, box: Box | None) -> Incumbent | None:
         relaxation = self._relaxation
         if box is None or (report := relaxation.solve(box)).status != "optimal":
             return None

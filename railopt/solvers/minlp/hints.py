@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from railopt.modelling import Component, Variable
+from railopt.core.modelling import Component, Variable
 
 
 @dataclass(frozen=True)

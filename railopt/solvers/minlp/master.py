@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
 from railopt.solvers.highs import Answer, Program, solve_program
 from railopt.solvers.minlp.relaxation import Box, Relaxation
 from railopt.solvers.plugins.compiled import Bounds

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.arrays import Floats
-from railopt.modelling import Model
+from railopt.core.arrays import Floats
+from railopt.core.modelling import Model
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import every, value_of
 from railopt.solvers.minlp.hints import Hints
@@ -44,7 +44,7 @@ class State:
             suffix.update(items)
 
 
-class Plan(NamedTuple):
+class Incumbent(NamedTuple):
     """A solution with whole integers. Its ``cost`` is the objective in the minimised sense."""
 
     cost: float
@@ -133,12 +133,12 @@ class Relaxation:
         finally:
             self._options = before
 
-    def plan_with(self, integers: Floats, persists: bool = False) -> Plan | SolveReport:
+    def plan_with(self, integers: Floats, persists: bool = False) -> Incumbent | SolveReport:
         """The plan that these integers give, or the report of the failure."""
         report = self.solve(np.array([integers, integers]), persists)
         return self.as_plan(report) if report.status == "optimal" else report
 
-    def as_plan(self, report: SolveReport) -> Plan:
+    def as_plan(self, report: SolveReport) -> Incumbent:
         """Repair a solution whose integers are whole."""
         for variable in self.integers:
             variable.set_value(float(round(variable.value)), True)
@@ -147,7 +147,7 @@ class Relaxation:
             self.hints.repair()
             objective = self.compiled.objective
             cost = self.compiled.sense * value_of(0 if objective is None else objective)
-        return Plan(cost, cost - solved, self.state())
+        return Incumbent(cost, cost - solved, self.state())
 
     def _solve_and_refit(self, is_warm: bool, options: Mapping[str, Any]) -> SolveReport:
         for left in reversed(range(_MOST_FITS)):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.progress import progress
+from railopt.core.arrays import Floats
+from railopt.core.progress import progress
 from railopt.solvers.minlp.master import is_contradictory, linearised_choice, nearest_choice
-from railopt.solvers.minlp.relaxation import Box, Plan, Relaxation, State
+from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation, State
 
 _NEARLY_WHOLE = 1e-3
 _LEAST_GAIN = 1e-3
@@ -32,7 +32,12 @@ class Search:
     """Looks for the best plan in a box, whose relaxation is loaded and has the cost ``bound``."""
 
     def __init__(
-        self, relaxation: Relaxation, box: Box, bound: float, gap: float, best: Plan | None = None
+        self,
+        relaxation: Relaxation,
+        box: Box,
+        bound: float,
+        gap: float,
+        best: Incumbent | None = None,
     ) -> None:
         self._relaxation, self._box, self._gap = relaxation, box, gap
         self.bound, self.best = bound, best
@@ -79,7 +84,7 @@ class Search:
             self._tried[key] = math.inf
             if self._relaxation.tightened(np.array([integers, integers])) is not None:
                 found = self._relaxation.plan_with(integers, self._is_desperate())
-                if isinstance(found, Plan):
+                if isinstance(found, Incumbent):
                     self._tried[key] = found.cost - found.repair_cost
                     self.best = (
                         found if self.best is None or found.cost < self.best.cost else self.best
@@ -165,7 +170,7 @@ class Search:
         return bound, [Node(bound, half, start) for half in halves(box, values)]
 
 
-def is_beaten(bound: float, best: Plan | None, gap: float) -> bool:
+def is_beaten(bound: float, best: Incumbent | None, gap: float) -> bool:
     """Whether nothing with this bound can be better than ``best`` by more than ``gap``."""
     if best is None:
         return bound == math.inf

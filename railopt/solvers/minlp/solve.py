@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from railopt.errors import InfeasibleError, SolveError
-from railopt.modelling import Model
+from railopt.core.errors import InfeasibleError, SolveError
+from railopt.core.modelling import Model
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.domains import nearest_allowed, variable_bounds
 from railopt.solvers.feasibility import Violation, failure, violations
 from railopt.solvers.minlp.decomposition import Decomposition
 from railopt.solvers.minlp.hints import NO_HINTS, Hints
-from railopt.solvers.minlp.relaxation import Plan
+from railopt.solvers.minlp.relaxation import Incumbent
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
 
@@ -38,7 +38,7 @@ def solve_model(
     """
     nlp, deadline = nlp or NlpSolver(), deadline or Deadline()
     started, iterations = deadline.elapsed, 0
-    spare: tuple[SolveReport, Plan] | None = None
+    spare: tuple[SolveReport, Incumbent] | None = None
     while True:
         try:
             with Decomposition(model, nlp, deadline, hints, gap) as parts:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Protocol
 import casadi
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
 from railopt.solvers.outcome import Status
 from railopt.solvers.plugins.compiled import Bounds
 from railopt.solvers.plugins.derivatives import Functions

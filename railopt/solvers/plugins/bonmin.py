@@ -11,7 +11,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from railopt.arrays import Bools
+from railopt.core.arrays import Bools
 from railopt.solvers.outcome import LIMITS
 from railopt.solvers.plugins.backends import (
     QUIET_IPOPT,

@@ -14,9 +14,9 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.staleflag import StaleFlagManager
 from scipy import sparse
 
-from railopt.arrays import Bools, Floats
-from railopt.errors import InfeasibleError, InputError
-from railopt.modelling import Model, Variable
+from railopt.core.arrays import Bools, Floats
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.modelling import Model, Variable
 from railopt.solvers.domains import bounds_of, domain_steps, variable_bounds
 from railopt.solvers.feasibility import SURELY_MET, active, broken_constraints
 from railopt.solvers.plugins.terms import Rows, Splitter

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
 from railopt.solvers.plugins.symbolic import function_named, symbolic
 from railopt.solvers.plugins.terms import CONSTANT, Rows, Shape, Terms
 

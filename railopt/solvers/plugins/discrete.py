@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from railopt.errors import InfeasibleError, InputError
-from railopt.modelling import Block, Model, Variable, new_block
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.modelling import Block, Model, Variable, new_block
 from railopt.solvers.domains import nearest_allowed, stretches_of, variable_bounds
 from railopt.solvers.feasibility import TOLERANCE, active, every
 from railopt.solvers.plugins.compiled import CompiledModel

@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
-from railopt.modelling import Model
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.modelling import Model
 from railopt.solvers.clock import solving
 from railopt.solvers.feasibility import TOLERANCE
 from railopt.solvers.outcome import LIMITS, SolveReport

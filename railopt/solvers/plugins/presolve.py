@@ -6,7 +6,7 @@ costs an interior-point method dozens of iterations.
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
 from railopt.solvers.plugins.compiled import Bounds, CompiledModel
 from railopt.solvers.plugins.derivatives import Functions, rescaled
 from railopt.solvers.plugins.suffixes import Point, scaling_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats
+from railopt.core.arrays import Bools, Floats
 from railopt.solvers.plugins.compiled import Bounds, CompiledModel
 
 _PASSES = 6

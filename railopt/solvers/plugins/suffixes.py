@@ -7,9 +7,9 @@ import numpy as np
 from pyomo.core import Suffix
 from pyomo.core.base.suffix import SuffixFinder
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
-from railopt.modelling import Model
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.modelling import Model
 from railopt.solvers.plugins.compiled import CompiledModel
 
 

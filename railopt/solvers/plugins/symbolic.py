@@ -10,7 +10,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr import relational_expr as relations
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 from railopt.solvers.plugins.terms import after_their_arguments
 
 _OPERATIONS: dict[Any, Callable[..., Any]] = {

@@ -14,7 +14,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from scipy import sparse
 
-from railopt.modelling import Variable
+from railopt.core.modelling import Variable
 
 Shape = tuple[Any, ...]
 """An expression in prefix order. An integer is the slot of a variable."""

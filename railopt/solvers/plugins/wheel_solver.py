@@ -17,8 +17,8 @@ from pyomo.core import maximize, minimize
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
-from railopt.errors import InfeasibleError, InputError
-from railopt.modelling import Model
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.modelling import Model
 from railopt.solvers.domains import variable_bounds
 from railopt.solvers.outcome import SolveReport, Status
 from railopt.solvers.plugins.discrete import has_ordered_sets, with_integers_only

@@ -3,7 +3,7 @@
 import math
 from numbers import Integral, Real
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 
 
 def require_count(name: str, count: object, least: int) -> None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railopt.arrays import Floats
-from railopt.errors import InputError, SolveError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError, SolveError
 
 Function = Callable[[Floats], ArrayLike]
 

@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 from pyomo.common.modeling import unique_component_name
 
-from railopt.arrays import Floats
-from railopt.modelling import new_block
+from railopt.core.arrays import Floats
+from railopt.core.modelling import new_block
 from railopt.solvers.search.inner import InnerProblem, Values
 from railopt.solvers.search.ranking import unbeaten
 from railopt.solvers.search.result import SearchResult

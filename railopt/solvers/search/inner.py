@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, InputError, SolveError
-from railopt.modelling import Model
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, InputError, SolveError
+from railopt.core.modelling import Model
 from railopt.solvers.domains import nearest_allowed
 from railopt.solvers.export import is_linear
 from railopt.solvers.feasibility import active, failure, value_of, violations

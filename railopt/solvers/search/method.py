@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.solvers.search.space import Space
 
 Steps = Generator[Floats, Floats, None]

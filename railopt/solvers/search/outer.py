@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from railopt.errors import InfeasibleError
-from railopt.modelling import Model
+from railopt.core.errors import InfeasibleError
+from railopt.core.modelling import Model
 from railopt.solvers.search.method import Method
 from railopt.solvers.search.result import SearchResult
 from railopt.solvers.search.run import minimize

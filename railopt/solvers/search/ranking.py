@@ -6,7 +6,7 @@ infinity throughout, and so ranks last.
 
 import numpy as np
 
-from railopt.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
 
 
 def score(values: Floats, objectives: int) -> Floats:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
 
 Stop = Literal["evaluations", "seconds", "exhausted", "interrupted"]
 

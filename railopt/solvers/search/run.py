@@ -7,10 +7,10 @@ from contextlib import closing, nullcontext
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railopt.arrays import Floats
-from railopt.errors import InputError
-from railopt.progress import Stage
-from railopt.progress import progress as shown
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.progress import Stage
+from railopt.core.progress import progress as shown
 from railopt.solvers.clock import solving
 from railopt.solvers.search.evaluation import Function, evaluate
 from railopt.solvers.search.method import Method

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railopt.arrays import Bools, Floats
-from railopt.errors import InputError
+from railopt.core.arrays import Bools, Floats
+from railopt.core.errors import InputError
 
 
 class Space:

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railopt.arrays import Floats
-from railopt.errors import InputError, SolveError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError, SolveError
 from railopt.solvers.search.baselines import GA, NSGA2, PSO, RandomSearch
 from railopt.solvers.search.bees import NSBA
 from railopt.solvers.search.checks import require_count, require_within

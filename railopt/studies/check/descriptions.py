@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from railopt.core.units import KILO
 from railopt.data.base import SET_BY_READERS, Case
 from railopt.data.engines import Demand, FuelCurve
 from railopt.data.journey import Journey
 from railopt.data.loss_map import LossMap
-from railopt.data.readers.contents import NO_LIMIT_KMH
 from railopt.data.supply import Snapshot, Supply
 from railopt.data.timetable import Timetable, clock_text
 from railopt.data.track import Track
 from railopt.data.train import Train
+from railopt.io.contents import NO_LIMIT_KMH
 from railopt.studies.check.frames import sections_of
-from railopt.units import KILO
 
 # The first suffix that fits a key gives its unit.
 _UNITS = {

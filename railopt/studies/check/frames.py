@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Bools, Floats
+from railopt.core.arrays import Bools, Floats
+from railopt.core.units import KILO, KMH
 from railopt.data.base import Case
 from railopt.data.engines import Demand, FuelCurve
 from railopt.data.journey import Journey
@@ -14,7 +15,6 @@ from railopt.data.supply import Snapshot, Supply
 from railopt.data.timetable import Timetable, clock_text
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.units import KILO, KMH
 
 
 def tables_of(case: Case) -> dict[str, pd.DataFrame]:

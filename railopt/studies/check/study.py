@@ -7,14 +7,15 @@ from typing import Any, ClassVar
 import pandas as pd
 from pydantic import Field
 
-from railopt.cases_read import log_read
+from railopt.core.cases_read import log_read
+from railopt.core.part import Part
 from railopt.data.base import Case
-from railopt.data.load import Source, completed, load_case, open_source, references
-from railopt.data.readers.contents import IncompleteError
-from railopt.data.readers.options import ColumnRead, reading
+from railopt.io.contents import IncompleteError
+from railopt.io.load import Source, completed, load_case, open_source, references
+from railopt.io.options import ColumnRead, reading
 from railopt.studies.check.descriptions import facts_of, gist_of, values_of
 from railopt.studies.check.frames import tables_of
-from railopt.studies.common.result import Part, Result, Row, recorded
+from railopt.studies.common.result import Result, Row, recorded
 
 _MOST_SHOWN_ROWS = 25
 _SHOWN = {

@@ -1,1 +1,1 @@
-"""What the studies share: the duty, its baselines and the result record."""
+"""What the studies share: the result record, its inputs and the tables of a run."""

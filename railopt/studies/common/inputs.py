@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from railopt.atomic import digest, refuse_overwriting
-from railopt.cases_read import Read
+from railopt.core.atomic import digest, refuse_overwriting
+from railopt.core.cases_read import Read
+from railopt.core.errors import InputError
+from railopt.core.notices import without_notices
 from railopt.data.base import Case
-from railopt.data.load import input_files, load, references
-from railopt.errors import InputError
-from railopt.notices import without_notices
+from railopt.io.load import input_files, load, references
 
 WRITTEN_ARGUMENTS = ("write_model", "out")
 """The arguments that name a place to write to."""

@@ -1,6 +1,6 @@
 """Replaying any study's model, whoever solved it."""
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 from railopt.studies.common.result import Result, recorded
 
 

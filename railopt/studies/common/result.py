@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, ParamSpec, TypeVar
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, PrivateAttr
+from pydantic import Field, PrivateAttr
 
-from railopt.cases_read import logging_reads
+from railopt.core.cases_read import logging_reads
+from railopt.core.errors import SolveError
+from railopt.core.notices import collecting_notices
+from railopt.core.part import Part
+from railopt.core.progress import progress
 from railopt.data.base import Case
-from railopt.data.readers.options import reading, take_read_options
-from railopt.errors import SolveError
-from railopt.notices import collecting_notices
-from railopt.progress import progress
+from railopt.io.options import reading, take_read_options
 from railopt.studies.common.inputs import InputsUsed, inputs_used, plain, protect_from_export
 
 
@@ -26,14 +27,6 @@ class Row(NamedTuple):
     label: str
     value: str
     baseline: str = ""
-
-
-class Part(BaseModel):
-    """A frozen group of figures inside a result."""
-
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True
-    )
 
 
 class Result(Part):
@@ -48,7 +41,7 @@ class Result(Part):
 
     elapsed_s: float = 0.0
     seed: int | None = None
-    inputs: dict[str, Any] = {}
+    inputs: dict[str, Any] = Field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     _used: InputsUsed = PrivateAttr(default_factory=InputsUsed)
 

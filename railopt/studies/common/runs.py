@@ -3,18 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
-from railopt.data.timetable import clock_text
+from railopt.core.arrays import Floats
+from railopt.core.part import Part
+from railopt.core.units import KILO, KMH, KWH
+from railopt.data.timetable import clock_times
 from railopt.data.track import Track
 from railopt.physics.motion.timing import Timing
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.studies.common.result import Part
-from railopt.units import KILO, KMH, KWH
-
-
-def clock_times(clock: float, time_s: Floats) -> list[str]:
-    """The times of day of a run that starts ``clock`` seconds after midnight."""
-    return [clock_text(clock + time) for time in time_s.tolist()]
 
 
 class Balance(Part):

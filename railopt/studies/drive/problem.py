@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from railopt.errors import InputError
+from railopt.core.errors import InputError
 from railopt.models.driving import DrivingModel
 from railopt.models.timetable import timing_of
 from railopt.physics.motion.timing import dwells_of
-from railopt.studies.common.duty import Duty
-from railopt.studies.common.pieces import Piece
-from railopt.studies.common.proof import Proof, prove
-from railopt.studies.drive.plan import Planned, least_energy
-from railopt.studies.drive.replayed import Driving, replayed
+from railopt.planning.bound.proof import Proof, prove
+from railopt.planning.driving.driver import Driver
+from railopt.planning.driving.least_energy import Planned, least_energy
+from railopt.planning.driving.replay import Driving, replayed
+from railopt.planning.duty.duty import Duty
+from railopt.planning.duty.pieces import Piece
 from railopt.studies.drive.result import DriveResult, result_of
-from railopt.studies.drive.solve import Driver
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,17 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field
 
+from railopt.core.part import Part
+from railopt.core.units import KILO, KMH, KWH
 from railopt.physics.motion.timing import time_in_motion
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.studies.common.advice import AdviceCheck, advise
-from railopt.studies.common.baselines import Saving, equal_time_run
-from railopt.studies.common.proof import Proof
-from railopt.studies.common.result import Part, Row
+from railopt.planning.advice.baselines import Saving, equal_time_run
+from railopt.planning.advice.table import AdviceCheck, advise
+from railopt.planning.bound.proof import Proof
+from railopt.planning.driving.least_energy import Planned
+from railopt.studies.common.result import Row
+from railopt.studies.common.run_result import RunResult, run_fields
 from railopt.studies.common.runs import trajectory_table, trips_table, windows_table
-from railopt.studies.drive.plan import Planned
-from railopt.studies.simulate.result import RunResult, run_fields
-from railopt.units import KILO, KMH, KWH
 
 _MOST_ADVICE_SHOWN = 60
 

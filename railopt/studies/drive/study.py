@@ -6,20 +6,20 @@ from typing import Unpack
 
 import casadi
 
-from railopt.data.load import FilePath, Source, load_track, load_train
+from railopt.core.errors import InputError
 from railopt.data.options import DutyOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InputError
+from railopt.io.load import FilePath, Source, load_track, load_train
 from railopt.models.driving import DrivingModel
-from railopt.physics.motion.replay import Plan, replay
+from railopt.physics.motion.replay import SpeedPlan, replay
+from railopt.planning.advice.table import advise
+from railopt.planning.bound.proof import Proof, prove
+from railopt.planning.driving.least_energy import least_energy
+from railopt.planning.duty.duty import pose_duty, running_time_from
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
-from railopt.studies.common.advice import advise
-from railopt.studies.common.duty import pose_duty, running_time_from
-from railopt.studies.common.proof import Proof, prove
 from railopt.studies.common.result import recorded
-from railopt.studies.drive.plan import least_energy
 from railopt.studies.drive.problem import Problem, model_of
 from railopt.studies.drive.result import DriveResult, result_of
 
@@ -110,4 +110,4 @@ def _load_machine_code() -> None:
     track = Track(stops_m=(0, 10), speed_limits_kmh=((0, 10),))
     duty = pose_duty(track, train, {"supplement_pct": 0})
     run = duty.fastest
-    advise(duty, replay(run.route, Plan(run.position, run.speed, run.force)).trajectory)
+    advise(duty, replay(run.route, SpeedPlan(run.position, run.speed, run.force)).trajectory)

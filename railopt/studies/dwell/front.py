@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.models.dwell import ENERGY, FIGURES, MEAN_PEAK, PEAK, POWER
 from railopt.solvers.search import minimize
 from railopt.studies.dwell.judge import Judge

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
-from railopt.errors import InfeasibleError
+from railopt.core.arrays import Floats, Ints
+from railopt.core.errors import InfeasibleError
+from railopt.core.units import KILO, KWH
 from railopt.models.dwell import ENERGY, MEAN_PEAK, PEAK, POWER
 from railopt.physics.network.legs import Leg
 from railopt.physics.network.service import POTENTIAL, Service
 from railopt.studies.dwell.problem import Problem
 from railopt.studies.dwell.rules import PENALTY, Rules
-from railopt.units import KILO, KWH
 
 MOST_DRAWS = 64
 # A move may lag by this share of one peak while draws remain.

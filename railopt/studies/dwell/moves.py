@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from railopt.arrays import Bools, Floats, Ints, kernel
+from railopt.core.arrays import Bools, Floats, Ints, kernel
 
 # A move changes no more variables than this, with those that mend the rules that it broke.
 _MOST_CHANGED = 12

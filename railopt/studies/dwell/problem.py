@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.notices import notice
+from railopt.core.units import KILO
 from railopt.data.supply import DRIVING_FIELDS
-from railopt.errors import InfeasibleError, InputError
 from railopt.models.dwell import DrivingRange, Freedom
-from railopt.notices import notice
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.network.interference import conflict_tables
 from railopt.physics.network.legs import Leg, cruising, legs_of, limited
 from railopt.studies.supply.problem import Line
 from railopt.studies.supply.tables import Period
-from railopt.units import KILO
 
 # Limits on traction, as shares of the most that a leg uses. The first holds for braking too.
 _SHARES = np.array([0.2, 0.26, 0.33, 0.41, 0.5, 0.62, 0.78, 1.0])
@@ -28,7 +28,7 @@ _MORE_BRAKING = (5.0, 2.0, 1.5, 1.2, 1.0, 0.7)
 _MOST_TABLE_ENTRIES = 8e6
 
 
-class Plan(NamedTuple):
+class ServicePlan(NamedTuple):
     """A timetable, and its driving if that is chosen."""
 
     timetable: Ints
@@ -54,11 +54,11 @@ class Problem:
     baseline: Period
     """The case's own headway."""
 
-    def plan_of(self, point: Floats) -> Plan:
+    def plan_of(self, point: Floats) -> ServicePlan:
         """Read the choices at the head of a point."""
         count, rows = 2 * self.line.legs, 3 * (self.freedom.driving is not None)
         driving = point[count + 1 : (rows + 1) * count + 1].reshape(rows, count)
-        return Plan(np.rint(point[: count + 1]).astype(np.int64), driving)
+        return ServicePlan(np.rint(point[: count + 1]).astype(np.int64), driving)
 
     def within_cap(self, point: Floats, low: Floats) -> Floats:
         """Shorten dwells towards ``low`` to fit running times that leave them little room."""

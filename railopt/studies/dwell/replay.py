@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats, Ints
-from railopt.data.writers.native import to_toml
-from railopt.notices import notice
-from railopt.progress import progress
-from railopt.studies.dwell.problem import Plan, Problem
+from railopt.core.arrays import Floats, Ints
+from railopt.core.notices import notice
+from railopt.core.progress import progress
+from railopt.core.units import KWH
+from railopt.io.native.writer import to_toml
+from railopt.studies.dwell.problem import Problem, ServicePlan
 from railopt.studies.dwell.result import Scatter
 from railopt.studies.supply.problem import DIRECTIONS, Line
 from railopt.studies.supply.tables import Period, station_table
-from railopt.units import KWH
 
 ERROR_DRAWS = 100
 _FINER_RATE = 10
 
 
-def period_of(problem: Problem, plan: Plan) -> Period:
+def period_of(problem: Problem, plan: ServicePlan) -> Period:
     """What ``supply`` would make of the case with this plan in it."""
     return Period(problem.line.changed(**plan.changes()))
 

@@ -6,9 +6,10 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field
 
+from railopt.core.errors import InputError
+from railopt.core.part import Part
 from railopt.data.supply import Supply
-from railopt.errors import InputError
-from railopt.studies.common.result import Part, Result, Row
+from railopt.studies.common.result import Result, Row
 from railopt.studies.supply.result import NETWORK, SERVICE, Energies
 
 

@@ -15,9 +15,9 @@ from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, InputError, SolveError
-from railopt.modelling import Block, Component, Model, Term, Variable, new_block
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, InputError, SolveError
+from railopt.core.modelling import Block, Component, Model, Term, Variable, new_block
 from railopt.models.conflicts import CONFLICT_RULES, set_conflicts
 from railopt.models.dwell import FIGURES, choices_of
 from railopt.solvers.deadline import Deadline

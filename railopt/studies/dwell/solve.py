@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError
-from railopt.modelling import new_block
-from railopt.notices import notice
-from railopt.progress import Stage, progress
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError
+from railopt.core.modelling import new_block
+from railopt.core.notices import notice
+from railopt.core.progress import Stage, progress
 from railopt.solvers.clock import solving
 from railopt.solvers.search import minimize
 from railopt.solvers.search.method import Method
 from railopt.studies.dwell.judge import MOST_DRAWS, Candidate, Judge, Sampling
+from railopt.studies.dwell.linearised_steps import MOST_LEGS, shaped
 from railopt.studies.dwell.moves import anneal_on_tables, moved
-from railopt.studies.dwell.shaping import MOST_LEGS, shaped
 
 # Temperatures as shares of the objective, and how much of that suits each figure.
 _HOT, _COLD = 0.015, 0.002

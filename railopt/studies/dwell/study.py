@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
-from railopt.data.load import FilePath, Source, load_case
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError, SolveError
+from railopt.core.modelling import Model
+from railopt.core.notices import notice
 from railopt.data.supply import Supply
-from railopt.errors import InputError, SolveError
-from railopt.modelling import Model
+from railopt.io.load import FilePath, Source, load_case
 from railopt.models.dwell import MEAN_PEAK, choices_of
-from railopt.notices import notice
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import violations
 from railopt.solvers.milp import solve_milp
@@ -19,9 +19,9 @@ from railopt.solvers.search import GA, PSO, RandomSearch, Seeker
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.solvers.search.method import Method
 from railopt.studies.common.result import recorded
+from railopt.studies.dwell.build import OBJECTIVES, Posed, require_usable, without_estimate
 from railopt.studies.dwell.front import front_table
 from railopt.studies.dwell.judge import Judge
-from railopt.studies.dwell.posing import OBJECTIVES, Posed, require_usable, without_estimate
 from railopt.studies.dwell.problem import Problem, freedom_of
 from railopt.studies.dwell.result import DwellResult
 from railopt.studies.dwell.rules import Rules, without_unused_conflicts

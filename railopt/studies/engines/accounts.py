@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import HOUR, KILO
 from railopt.physics.power.engine_lineups import fuel_floor
 from railopt.physics.power.engine_replay import EngineReplay, replay_engines
 from railopt.physics.power.engines import Workload
@@ -13,7 +14,6 @@ from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.engines.problem import Task
 from railopt.studies.engines.result import EnginesCheck, EnginesResult
 from railopt.studies.engines.solve import Solution, even_plan, thresholds_of
-from railopt.units import HOUR, KILO
 
 
 def result_of(task: Task, strategy: str, solution: Solution) -> EnginesResult:

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, SolveError
-from railopt.notices import notice
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, SolveError
+from railopt.core.notices import notice
+from railopt.core.units import KILO, KMH
 from railopt.physics.motion.laws import has_loss_map, most_wheel_power
 from railopt.physics.motion.ramping import ramped
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.timing import Timing, time_in_motion
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.engines import EngineSet, Workload
-from railopt.studies.common.baselines import equal_time_run
-from railopt.studies.common.duty import Duty
-from railopt.units import KILO, KMH
+from railopt.planning.advice.baselines import equal_time_run
+from railopt.planning.duty.duty import Duty
 
 # Traction below this share of the installed power is the rounding of a coasting train.
 _COASTING = 1e-3
@@ -66,7 +66,9 @@ class RampedDuty:
 
     def least_energy(self) -> Timed:
         """The run that asks least of the engines."""
-        from railopt.studies.drive.plan import least_energy  # A flat-out run needs no Pyomo.
+        from railopt.planning.driving.least_energy import (
+            least_energy,  # A flat-out run needs no Pyomo.
+        )
 
         def plan(duty: Duty, _: Floats) -> Timed:
             planned = least_energy(duty)

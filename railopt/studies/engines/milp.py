@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.errors import InputError, SolveError
-from railopt.modelling import Model
+from railopt.core.errors import InputError, SolveError
+from railopt.core.modelling import Model
+from railopt.core.units import HOUR
 from railopt.models.engines import by_row, engines_model, start_from
 from railopt.physics.power.engine_replay import TOLERANCE
-from railopt.physics.power.engines import ROUNDING, Plan, Workload
+from railopt.physics.power.engines import ROUNDING, EngineSchedule, Workload
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, check_solution, violations
 from railopt.solvers.minlp import solve_model
@@ -20,7 +21,6 @@ from railopt.studies.engines.accounts import result_of
 from railopt.studies.engines.problem import Task
 from railopt.studies.engines.result import EnginesResult
 from railopt.studies.engines.solve import OwnObjective, Solution
-from railopt.units import HOUR
 
 MOST_VARIABLES = 3_000_000
 _GAP = 1e-4
@@ -37,7 +37,7 @@ def require_model_fits(workload: Workload) -> None:
         )
 
 
-def model_from(task: Task, plan: Plan) -> Model:
+def model_from(task: Task, plan: EngineSchedule) -> Model:
     """The model, with a plan's values."""
     model = engines_model(task.workload)
     start_from(model, task.workload, plan)
@@ -81,7 +81,7 @@ class EnginesProblem:
     def _solution(self, model: Model, report: SolveReport | None) -> Solution:
         block, workload = model.engines, self.task.workload
         running, power = by_row(block, block.running) > 0.5, by_row(block, block.power_kw)
-        plan = Plan(np.where(running & (power > ROUNDING), power, 0.0), running)
+        plan = EngineSchedule(np.where(running & (power > ROUNDING), power, 0.0), running)
         self._make_true(model, plan)
         solution, bound = Solution(plan), report.bound if report else None
         if report:
@@ -100,7 +100,7 @@ class EnginesProblem:
             return replace(solution, bound=None if bound is None else bound * HOUR)
         return solution
 
-    def _make_true(self, model: Model, plan: Plan) -> None:
+    def _make_true(self, model: Model, plan: EngineSchedule) -> None:
         """Fuel and starts are only bounded from below, so a solver may have overstated them."""
         block, engines = model.engines, self.task.workload.engines
         starts = np.diff(plan.running.astype(int), axis=0, prepend=0) > 0

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.notices import notice
 from railopt.data.engines import Demand, EngineOptions, FuelCurve
-from railopt.data.load import Source, load_case, load_train
 from railopt.data.run import Run
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InfeasibleError, InputError
-from railopt.notices import notice
+from railopt.io.load import Source, load_case, load_train
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.physics.power.engines import EngineSet, Plan, Workload
-from railopt.studies.common.duty import Duty, pose_duty, running_time_from
-from railopt.studies.common.engines import engines_of
+from railopt.physics.power.engines import EngineSchedule, EngineSet, Workload
+from railopt.planning.dispatch.engines import engines_of
+from railopt.planning.duty.duty import Duty, pose_duty, running_time_from
 from railopt.studies.engines.demand import RampedDuty, powered_by, workload_of
 from railopt.studies.engines.solve import even_plan
 
@@ -37,7 +37,7 @@ class Task:
     """Likewise, of a speed-capped run that takes as long as ``run``."""
 
     @cached_property
-    def even(self) -> Plan:
+    def even(self) -> EngineSchedule:
         """The baseline, which also starts the other strategies."""
         return even_plan(self.workload)
 

@@ -4,7 +4,8 @@ from typing import ClassVar
 
 import pandas as pd
 
-from railopt.studies.common.result import Part, Result, Row
+from railopt.core.part import Part
+from railopt.studies.common.result import Result, Row
 from railopt.studies.common.runs import trips_table
 
 _MJ_PER_KWH = 3.6

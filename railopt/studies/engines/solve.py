@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, InputError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.progress import progress
 from railopt.physics.power.engine_lineups import shared_evenly
 from railopt.physics.power.engine_online import EngineController
 from railopt.physics.power.engine_replay import TOLERANCE
-from railopt.physics.power.engines import ROUNDING, Plan, Workload, follow
-from railopt.progress import progress
+from railopt.physics.power.engines import ROUNDING, EngineSchedule, Workload, follow
 from railopt.solvers.clock import solving
 from railopt.solvers.dp import solve as dynamic
 from railopt.solvers.dp.refine import refine
@@ -33,7 +33,7 @@ class OwnObjective(NamedTuple):
 class Solution:
     """A plan, and what its strategy knows about it."""
 
-    plan: Plan
+    plan: EngineSchedule
     surplus: Floats | None = None
     """Power dumped (+) or unmet (−) in each row."""
     step: float | None = None
@@ -45,7 +45,7 @@ class Solution:
     objective: OwnObjective | None = None
 
 
-def even_plan(workload: Workload) -> Plan:
+def even_plan(workload: Workload) -> EngineSchedule:
     """All engines at the same share of their rating, or as near to it as the slew allows.
 
     As the baseline it must not waste starts, so it runs on through a pause where that is cheaper.
@@ -91,7 +91,7 @@ def sharing_problem(workload: Workload) -> Sharing:
     return Sharing(units, stages, engines.start_fuel)
 
 
-def dp_plan(workload: Workload, even: Plan, step: float | None) -> Solution:
+def dp_plan(workload: Workload, even: EngineSchedule, step: float | None) -> Solution:
     """The best path on the grid of ``step``; with none, on a grid chosen here and then refined."""
     problem = sharing_problem(workload)
     if step is not None:
@@ -104,7 +104,7 @@ def dp_plan(workload: Workload, even: Plan, step: float | None) -> Solution:
     path = min(path, even_path, key=problem.cost)
     if step is None:
         path = refine(problem, path, used)
-    return Solution(Plan(np.maximum(path, 0.0), path >= 0), step=used)
+    return Solution(EngineSchedule(np.maximum(path, 0.0), path >= 0), step=used)
 
 
 def require_step_fits(problem: Sharing, step: float) -> None:
@@ -132,7 +132,7 @@ def _standing_states(workload: Workload, even_path: Floats) -> Floats:
     return np.stack(states, axis=1)
 
 
-def thresholds_of(workload: Workload, plan: Plan) -> tuple[float, ...]:
+def thresholds_of(workload: Workload, plan: EngineSchedule) -> tuple[float, ...]:
     """For 1, 2, … engines, the highest demand that a plan meets with no more loaded (Table III)."""
     loaded = (plan.power > 0).sum(axis=1)
     counts = range(1, workload.engines.count)
@@ -147,5 +147,5 @@ def online_plan(workload: Workload, thresholds: tuple[float, ...]) -> Solution:
     steps = list(map(controller.step, workload.demand.tolist(), elapsed))
     power, running, unmet, dumped = map(np.array, zip(*steps, strict=True))
     in_service = np.array(workload.engines.numbers) - 1
-    plan = Plan(power[:, in_service], running[:, in_service])
+    plan = EngineSchedule(power[:, in_service], running[:, in_service])
     return Solution(plan, surplus=dumped - unmet, thresholds=thresholds)

@@ -5,19 +5,19 @@ from typing import Unpack
 
 import numpy as np
 
+from railopt.core.errors import InputError
+from railopt.core.modelling import Model
 from railopt.data.engines import Demand, EngineOptions, FuelCurve
-from railopt.data.load import FilePath, Source, load_train
 from railopt.data.options import DutyOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InputError
-from railopt.modelling import Model
+from railopt.io.load import FilePath, Source, load_train
 from railopt.physics.power.engine_lineups import curve_thresholds
 from railopt.physics.power.engine_online import EngineController
 from railopt.physics.power.engines import EngineSet, Workload
+from railopt.planning.dispatch.engines import engines_of
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search.checks import require_within
-from railopt.studies.common.engines import engines_of
 from railopt.studies.common.result import recorded
 from railopt.studies.engines.accounts import result_of
 from railopt.studies.engines.problem import task_of

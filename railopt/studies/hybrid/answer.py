@@ -1,51 +1,36 @@
 """From a solved model to its result: replayed, compared and proved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from railopt.modelling import Model
+from railopt.core.modelling import Model
+from railopt.core.notices import notice
+from railopt.core.progress import progress
+from railopt.core.units import KILO, KWH
 from railopt.models.timetable import departure_of, timing_of
-from railopt.notices import notice
 from railopt.physics.motion.timing import dwells_of
 from railopt.physics.power.fuel_cell import HYDROGEN
 from railopt.physics.power.powertrain import COST
-from railopt.progress import progress
+from railopt.planning.advice.baselines import Saving, equal_time_run
+from railopt.planning.advice.table import advise
+from railopt.planning.bound.proof import Proof, prove
+from railopt.planning.dispatch.baselines import InTurn, by_rule, in_turn, short_kwh
+from railopt.planning.dispatch.problem import Problem
+from railopt.planning.dispatch.replay import Driven, driven_plan
+from railopt.planning.dispatch.solve import Solved
 from railopt.solvers.deadline import Deadline
-from railopt.studies.common.advice import advise
-from railopt.studies.common.baselines import Saving, equal_time_run
-from railopt.studies.common.proof import Proof, prove
 from railopt.studies.common.runs import trips_table, windows_table
-from railopt.studies.hybrid.comparison import InTurn, by_rule, in_turn, short_kwh
 from railopt.studies.hybrid.fields import Savings
-from railopt.studies.hybrid.problem import Problem
-from railopt.studies.hybrid.replay import Driven, driven_plan
 from railopt.studies.hybrid.result import WEAK_PCT, HybridResult
-from railopt.studies.hybrid.search import SearchGain
 from railopt.studies.hybrid.tables import amounts, legs_with_sources, steps_table, table_six
-from railopt.units import KILO, KWH
 
 # Shares of the capacity and of the fuel.
 _NOTICED, _ADVICE_MISS = 1e-3, 0.02
 _NO_FUEL, _SOLVER_NOISE = 1e-6, 1e-7
-
-
-@dataclass(frozen=True)
-class Solved:
-    """How a model came by its values."""
-
-    solver: str
-    objective: float | None
-    bound: float | None = None
-    """Of that objective."""
-    fuel_bound: float | None = None
-    iterations: int = 0
-    search: SearchGain | None = None
-    is_stock: bool = False
-    """Whether no user can have changed the model."""
 
 
 def result_of(model: Model, solved: Solved, deadline: Deadline) -> HybridResult:

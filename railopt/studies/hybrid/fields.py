@@ -3,11 +3,12 @@
 import pandas as pd
 from pydantic import Field
 
-from railopt.studies.common.advice import AdviceCheck
-from railopt.studies.common.proof import Proof
-from railopt.studies.common.result import Part, Result
-from railopt.studies.hybrid.replay import HybridCheck
-from railopt.studies.hybrid.search import SearchGain
+from railopt.core.part import Part
+from railopt.planning.advice.table import AdviceCheck
+from railopt.planning.bound.proof import Proof
+from railopt.planning.dispatch.replay import HybridCheck
+from railopt.planning.dispatch.search import SearchGain
+from railopt.studies.common.result import Result
 
 
 class Savings(Part):

@@ -6,27 +6,27 @@ from typing import Unpack
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from railopt.core.errors import InputError
+from railopt.core.modelling import Model
+from railopt.core.notices import notice
+from railopt.core.progress import progress
 from railopt.data.hybrid_options import HybridOptions
-from railopt.data.load import FilePath, Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InputError
-from railopt.modelling import Model
+from railopt.io.load import FilePath, Source
 from railopt.models.timed_motion import brake_electrically
-from railopt.notices import notice
-from railopt.progress import progress
+from railopt.planning.dispatch.problem import Problem, pose
+from railopt.planning.dispatch.replay import ReplayError
+from railopt.planning.dispatch.search import EVALUATIONS
+from railopt.planning.dispatch.solve import Solved, by_parts, whole
+from railopt.planning.driving.convex_start import ConvexRun
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import check_solution
 from railopt.solvers.search.checks import require_count
-from railopt.studies.common.guide import ConvexRun
 from railopt.studies.common.result import recorded
-from railopt.studies.hybrid.answer import Solved, result_of
-from railopt.studies.hybrid.problem import Problem, pose
-from railopt.studies.hybrid.replay import ReplayError
+from railopt.studies.hybrid.answer import result_of
 from railopt.studies.hybrid.result import HybridResult
-from railopt.studies.hybrid.search import EVALUATIONS
-from railopt.studies.hybrid.solve import by_parts, whole
 
 
 @recorded

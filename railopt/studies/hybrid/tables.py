@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import HOUR, KILO, KMH, KWH
 from railopt.physics.power.dispatch import Dispatch
 from railopt.physics.power.source import ELECTRICITY
+from railopt.planning.dispatch.replay import Driven
 from railopt.studies.common.runs import legs_table
-from railopt.studies.hybrid.replay import Driven
-from railopt.units import HOUR, KILO, KMH, KWH
 
 # Table 5 of Din et al. A train has one efficiency, so only this row of Table 6 uses it.
 _MOTOR_EFFICIENCY = 0.95

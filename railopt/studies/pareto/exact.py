@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, SolveError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, SolveError
+from railopt.core.notices import notice
+from railopt.core.progress import Stage, progress
+from railopt.core.units import KWH
 from railopt.models.motion import start_from
-from railopt.notices import notice
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.progress import Stage, progress
+from railopt.planning.driving.driver import Driver
+from railopt.planning.driving.least_energy import least_energy
+from railopt.planning.driving.replay import Driving
+from railopt.planning.duty.duty import Duty
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
-from railopt.studies.common.duty import Duty
-from railopt.studies.drive.plan import least_energy
-from railopt.studies.drive.replayed import Driving
-from railopt.studies.drive.solve import Driver
 from railopt.studies.pareto.geometry import front_of
 from railopt.studies.pareto.points import Point, flat_out_point, values_of
-from railopt.units import KWH
 
 # A second that saves less than this share of the front's mean slope so far ends the front.
 _FLAT = 1e-5

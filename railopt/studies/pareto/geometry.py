@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
 from railopt.solvers.search.ranking import score, unbeaten
 
 _MOST_SUMMED = 600

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.errors import SolveError
-from railopt.physics.motion.replay import Plan, replay
+from railopt.core.arrays import Floats
+from railopt.core.errors import SolveError
+from railopt.core.units import KMH
+from railopt.physics.motion.replay import SpeedPlan, replay
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.units import KMH
 
 _MOST_OVERSPEED = 0.1 * KMH
 
@@ -30,7 +30,7 @@ def flat_out_point(fastest: Trajectory) -> Point:
     return Point(fastest, fastest.position, fastest.energy, 0.0, 0.0)
 
 
-def replayed(route: Route, plan: Plan, running_time: float, energy: float) -> Point:
+def replayed(route: Route, plan: SpeedPlan, running_time: float, energy: float) -> Point:
     """Drive a plan whose own time and energy, both without dwells, are given."""
     trajectory, speed_error = replay(route, plan)
     if trajectory.overspeed > _MOST_OVERSPEED:

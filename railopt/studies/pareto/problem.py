@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
 from railopt.models.grid import choose_grid, subdivide
 from railopt.physics.motion.commands import Commands, Course, Runs, course_of, run_commands
 from railopt.physics.motion.laws import running_resistance

@@ -5,9 +5,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from railopt.errors import InputError
-from railopt.studies.common.baselines import Saving
-from railopt.studies.common.result import Part, Result, Row
+from railopt.core.errors import InputError
+from railopt.core.part import Part
+from railopt.planning.advice.baselines import Saving
+from railopt.studies.common.result import Result, Row
 from railopt.studies.common.runs import trips_table
 from railopt.studies.simulate import RunResult
 

@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
-from railopt.physics.motion.replay import Plan
-from railopt.progress import progress
+from railopt.core.arrays import Floats, Ints
+from railopt.core.progress import progress
+from railopt.physics.motion.replay import SpeedPlan
+from railopt.planning.duty.duty import Duty
+from railopt.planning.duty.pieces import Piece, pieces_of
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search import SearchResult, minimize
 from railopt.solvers.search.checks import require_count
-from railopt.studies.common.duty import Duty
-from railopt.studies.common.pieces import Piece, pieces_of
 from railopt.studies.pareto.geometry import at_equal_supplement, spread, summed
 from railopt.studies.pareto.problem import Leg, legs_of
 
@@ -30,7 +30,7 @@ _LEAST_PER_LEG = 2000
 class Searched:
     """The plans of a front, fastest first, and the search of each leg."""
 
-    plans: list[Plan]
+    plans: list[SpeedPlan]
     values: Floats
     """Each plan's running time and energy by the search's own simulator, without dwells."""
     searches: list[SearchResult]
@@ -71,7 +71,7 @@ def search_front(
     for k, own in legs.items():
         choices: Ints = fronts[k][1][rows[kept, k]]
         driven[k] = [
-            Plan(leg.position, *leg.run(of_leg[leg].points[chosen])[2:])
+            SpeedPlan(leg.position, *leg.run(of_leg[leg].points[chosen])[2:])
             for leg, chosen in zip(own, choices.T, strict=True)
         ]
     return Searched(_joined(trips, driven), total[kept], searches)
@@ -135,7 +135,7 @@ def _search_leg(
     )
 
 
-def _joined(trips: list[Piece], driven: dict[int, list[Plan]]) -> list[Plan]:
+def _joined(trips: list[Piece], driven: dict[int, list[SpeedPlan]]) -> list[SpeedPlan]:
     """One plan for each column of the legs' speeds and forces."""
     parts = [
         leg._replace(position=trip.moved(leg.position, trips[trip.twin]))
@@ -145,4 +145,4 @@ def _joined(trips: list[Piece], driven: dict[int, list[Plan]]) -> list[Plan]:
     position = np.concatenate([parts[0].position[:1], *(part.position[1:] for part in parts)])
     speed = np.vstack([parts[0].speed[:1], *(part.speed[1:] for part in parts)]).T.copy()
     force = np.vstack([part.force for part in parts]).T.copy()
-    return [Plan(position, *pair) for pair in zip(speed, force, strict=True)]
+    return [SpeedPlan(position, *pair) for pair in zip(speed, force, strict=True)]

@@ -4,16 +4,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Unpack
 
-from railopt.data.load import FilePath, Source
+from railopt.core.errors import InputError
+from railopt.core.notices import notice
+from railopt.core.units import KWH
 from railopt.data.options import RunOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InputError
-from railopt.notices import notice
+from railopt.io.load import FilePath, Source
+from railopt.planning.advice.baselines import equal_time_run
+from railopt.planning.duty.duty import Duty, pose_duty, require_only
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search.checks import require_count, require_within
-from railopt.studies.common.baselines import equal_time_run
-from railopt.studies.common.duty import Duty, pose_duty, require_only
 from railopt.studies.common.result import recorded
 from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.pareto.geometry import front_of, hypervolume, knee_of
@@ -21,7 +22,6 @@ from railopt.studies.pareto.points import Point, flat_out_point, replayed, value
 from railopt.studies.pareto.result import ParetoResult, require_point
 from railopt.studies.pareto.solve import METHODS, search_front
 from railopt.studies.pareto.tables import all_legs_table, check_of, front_table, profiles_table
-from railopt.units import KWH
 
 _SUPPLEMENT_PCT = 45.0
 _SEARCHED_POINTS, _SOLVED_POINTS, _MOST_POINTS = 100, 30, 2000

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from railopt.core.units import KILO, KMH, KWH
 from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.pareto.points import Point, values_of
 from railopt.studies.pareto.result import FrontCheck
-from railopt.units import KILO, KMH, KWH
 
 _PROFILE_COLUMNS = ["time_s", "position_m", "speed_kmh", "force_kn", "energy_kwh"]
 

@@ -1,6 +1,6 @@
 """The flat-out run."""
 
-from railopt.studies.simulate.result import RunResult
+from railopt.studies.common.run_result import RunResult
 from railopt.studies.simulate.study import simulate
 
 __all__ = ["RunResult", "simulate"]

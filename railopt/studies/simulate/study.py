@@ -2,13 +2,13 @@
 
 from typing import Unpack
 
-from railopt.data.load import Source
 from railopt.data.options import JourneyOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.studies.common.duty import pose_duty, require_only
+from railopt.io.load import Source
+from railopt.planning.duty.duty import pose_duty, require_only
 from railopt.studies.common.result import recorded
-from railopt.studies.simulate.result import RunResult, run_fields
+from railopt.studies.common.run_result import RunResult, run_fields
 
 
 @recorded

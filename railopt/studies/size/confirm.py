@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from pyomo.common.gc_manager import PauseGC
 
-from railopt.errors import InfeasibleError, RailoptError, SolveError
-from railopt.notices import without_notices
+from railopt.core.errors import InfeasibleError, RailoptError, SolveError
+from railopt.core.notices import without_notices
+from railopt.core.progress import progress
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.progress import progress
-from railopt.studies.common.proof import rules_out
+from railopt.planning.bound.proof import rules_out
 from railopt.studies.hybrid import HybridResult
 from railopt.studies.hybrid.study import solve_problem
 from railopt.studies.size.inner import Inner

@@ -7,21 +7,21 @@ from functools import partial
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from railopt.arrays import Floats
-from railopt.errors import InfeasibleError, SolveError
+from railopt.core.arrays import Floats
+from railopt.core.errors import InfeasibleError, SolveError
+from railopt.core.notices import without_notices
 from railopt.models.convex.cells import Cells
 from railopt.models.convex.grid import drivable_grid
 from railopt.models.convex.model import GROWTH_STEP
 from railopt.models.convex.sizing import SizedRun, sizing_model
 from railopt.models.convex.steps import Steps
 from railopt.models.values import values_of
-from railopt.notices import without_notices
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.outline import Outlines
+from railopt.planning.bound.proof import solve_quickly
+from railopt.planning.driving.convex_start import read_run
+from railopt.planning.duty.duty import Duty
 from railopt.solvers.deadline import Deadline
-from railopt.studies.common.duty import Duty
-from railopt.studies.common.guide import read_run
-from railopt.studies.common.proof import solve_quickly
 from railopt.studies.size.problem import USUAL, Day, Design, Problem
 
 HOPELESS = 200.0

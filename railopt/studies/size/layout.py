@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
 from railopt.data.track import Track
 
 Stretch = tuple[float, float]

@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import KILO
 from railopt.studies.size.layout import places_over
 from railopt.studies.size.solve import Outer, front_of
-from railopt.units import KILO
 
 Rank = Callable[[Floats], tuple[float, ...]]
 

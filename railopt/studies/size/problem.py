@@ -6,23 +6,23 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.data.load import Source, load_journey, load_track, load_train
+from railopt.core.arrays import Floats
+from railopt.core.errors import InputError
+from railopt.core.notices import notice
+from railopt.core.units import KILO
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.errors import InputError
+from railopt.io.load import Source, load_journey, load_track, load_train
 from railopt.models.convex.grid import drivable_grid
-from railopt.notices import notice
 from railopt.physics.motion.route import Route
 from railopt.physics.power.charger import Charger
 from railopt.physics.power.powertrain import Powertrain
-from railopt.studies.common.duty import Duty, pose_duty, split_options
-from railopt.studies.hybrid.fitting import Settings, own_sources, powertrain_for, refitted
-from railopt.studies.hybrid.problem import Problem as HybridProblem
-from railopt.studies.hybrid.problem import pose as pose_hybrid
+from railopt.planning.dispatch.equipment import Settings, own_sources, powertrain_for, refitted
+from railopt.planning.dispatch.problem import Problem as HybridProblem
+from railopt.planning.dispatch.problem import pose as pose_hybrid
+from railopt.planning.duty.duty import Duty, pose_duty, split_options
 from railopt.studies.size.layout import Stretch, chosen_stops, gaps_in, joined, new_wire, wires_of
 from railopt.studies.size.request import CARRIED, KINDS, LAID_OUT, Request
-from railopt.units import KILO
 
 _KEYS = {
     "battery_kwh": ("battery", "capacity_kwh"),

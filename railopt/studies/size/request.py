@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from railopt.core.errors import InputError
 from railopt.data.base import FieldError, Input, NonNegative, Number, Positive
-from railopt.errors import InputError
 
 
 class Kind(NamedTuple):

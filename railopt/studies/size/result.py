@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from railopt.studies.common.result import Part, Result, Row
+from railopt.core.part import Part
+from railopt.core.units import KILO
+from railopt.studies.common.result import Result, Row
 from railopt.studies.hybrid import HybridResult
 from railopt.studies.size.request import KINDS, LAID_OUT, Goal, Kind
-from railopt.units import KILO
 
 _SHOWN_OF_FRONT = 6
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from railopt.arrays import Floats
-from railopt.notices import notice
-from railopt.progress import progress
+from railopt.core.arrays import Floats
+from railopt.core.notices import notice
+from railopt.core.progress import progress
 from railopt.solvers.search import NSBA, Mayfly, SearchResult, minimize
 from railopt.solvers.search.method import Method
 from railopt.studies.size.inner import Inner, Settled

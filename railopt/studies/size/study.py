@@ -7,14 +7,14 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.notices import notice
+from railopt.core.progress import progress
 from railopt.data.hybrid_options import HybridOptions
-from railopt.data.load import Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.data.writers.native import to_files
-from railopt.errors import InfeasibleError, InputError
-from railopt.notices import notice
-from railopt.progress import progress
+from railopt.io.load import Source
+from railopt.io.native.writer import to_files
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search.checks import require_count
 from railopt.solvers.search.state import METHODS

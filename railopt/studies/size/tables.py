@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from railopt.core.progress import progress
 from railopt.physics.motion.route import Route
-from railopt.progress import progress
 from railopt.studies.size.confirm import Trial
 from railopt.studies.size.inner import DOUBTFUL, Inner, Settled
 from railopt.studies.size.problem import USUAL, Day, Design, Problem

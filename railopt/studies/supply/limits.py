@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Bools, Floats
+from railopt.core.arrays import Bools, Floats
 from railopt.data.supply import Supply
 
 _USUAL_VOLTAGE_RANGE = (2 / 3, 1.3)

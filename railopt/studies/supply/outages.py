@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from railopt.errors import InfeasibleError, InputError
-from railopt.progress import progress
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.progress import progress
 from railopt.studies.supply.tables import Period
 
 _FIGURES = ["lowest_voltage_v", "peak_potential_v", "highest_rms_a", "late_s", "substations_kwh"]

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
+from railopt.core.errors import InputError
+from railopt.core.units import KILO
 from railopt.data.supply import DRIVING_FIELDS, Supply
-from railopt.errors import InputError
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.route import Route
 from railopt.physics.network.circuit import CAPACITY, circuit_of, marked
@@ -23,8 +24,7 @@ from railopt.physics.network.service import (
     solve_instants,
 )
 from railopt.physics.network.storage import SAME_CHARGE, next_charge, set_charge
-from railopt.studies.common.duty import load_route
-from railopt.units import KILO
+from railopt.planning.duty.duty import load_route
 
 DIRECTIONS = ("up", "down")
 MOST_CHARGE_ROUNDS = 100
@@ -147,7 +147,7 @@ class Line:
         fastest = flat_out(route)
         if not self.case.supplement_pct:
             return legs_of(fastest)
-        from railopt.studies.drive.solve import Driver
+        from railopt.planning.driving.driver import Driver
 
         running_time = fastest.running_time * (1 + self.case.supplement_pct / 100)
         return legs_of(Driver(route).plan(running_time).trajectory)

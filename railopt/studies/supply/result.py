@@ -5,7 +5,8 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field
 
-from railopt.studies.common.result import Part, Result, Row
+from railopt.core.part import Part
+from railopt.studies.common.result import Result, Row
 
 NETWORK = (
     "Two contact lines are tied at every substation and store; the rails of both tracks are one "

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints
+from railopt.core.notices import notice
+from railopt.core.progress import progress
+from railopt.core.units import KILO
 from railopt.data.supply import Snapshot, TrainLoad
-from railopt.notices import notice
 from railopt.physics.network.circuit import CAPACITY, DOWN, UP, circuit_of, marked
 from railopt.physics.network.instant import Instant, solve_instant
 from railopt.physics.network.ladder import ladder_for
@@ -21,9 +23,7 @@ from railopt.physics.network.storage import (
     set_charge,
 )
 from railopt.physics.network.traffic import Traffic
-from railopt.progress import progress
 from railopt.studies.supply.problem import MOST_CHARGE_ROUNDS, Line
-from railopt.units import KILO
 
 _MOST_HEADWAYS, _LONGEST_CYCLE = 40, 20
 # How many whole journeys slowed trains get to settle in, and the seconds within which they have.

@@ -6,18 +6,18 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from railopt.core.errors import InputError, SolveError
+from railopt.core.modelling import Model
+from railopt.core.units import KILO
 from railopt.data.base import Case
-from railopt.data.load import FilePath, Source, load, load_case
 from railopt.data.supply import Snapshot, Supply
-from railopt.errors import InputError, SolveError
-from railopt.modelling import Model
+from railopt.io.load import FilePath, Source, load, load_case
 from railopt.studies.common.result import recorded
 from railopt.studies.supply.outages import outage_table
 from railopt.studies.supply.problem import Line
 from railopt.studies.supply.result import SnapshotResult, SupplyResult
 from railopt.studies.supply.solve import snapshot_of, solve_snapshot
 from railopt.studies.supply.tables import Period, node_table, station_table
-from railopt.units import KILO
 
 # Volts by which a replayed model may differ from the load flow.
 _AGREEMENT = 0.5

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from railopt.arrays import Floats
+from railopt.core.arrays import Floats
+from railopt.core.units import KILO, KWH
 from railopt.physics.motion.laws import bus_power
 from railopt.physics.network.circuit import (
     FEED_BELOW,
@@ -20,7 +21,6 @@ from railopt.studies.supply.limits import broken_limits
 from railopt.studies.supply.problem import DIRECTIONS, Line
 from railopt.studies.supply.result import Energies
 from railopt.studies.supply.solve import solve_headway
-from railopt.units import KILO, KWH
 
 _PROFILE_POINTS = 141
 # A substation this near to a station takes its name.

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, units, notices, progress, atomic writes, the kernel cache."""

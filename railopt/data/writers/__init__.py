@@ -1,1 +1,0 @@
-"""One writer per file format."""

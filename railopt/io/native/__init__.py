@@ -1,0 +1,1 @@
+"""Railopt's own format."""

@@ -1,0 +1,1 @@
+"""Railtoolkit's YAML."""

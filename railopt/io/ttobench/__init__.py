@@ -1,0 +1,1 @@
+"""TTOBench's JSON."""

@@ -1,0 +1,1 @@
+"""How a duty becomes a plan, for any study."""

@@ -1,0 +1,1 @@
+"""Advice for the driver, and the ordinary driver."""

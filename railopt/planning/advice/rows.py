@@ -1,0 +1,188 @@
+"""Advice for the driver: a few rows of full power, holding, coasting and braking, for any run."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.core.arrays import Floats, Ints
+from railopt.physics.motion.bands import HOLD, REGEN, Band, Steered, steer_again
+from railopt.physics.motion.trajectory import Trajectory
+from railopt.planning.advice.retime import Fit
+
+# Rows are pared down to this many, and rid of those that last under so many seconds.
+_FEW_ROWS, _BRIEF = 10, 3.0
+# A row that lasts longer (s) is kept, and so is electric braking that lasts longer than the second.
+_LONG, _LONG_BRAKING = 60.0, 5.0
+# Rows whose speeds stay within this share of a held speed may give way to it.
+_NEAR = 0.07
+
+
+class Advice(NamedTuple):
+    """Each row holds from its position to the next row's, or to the stop."""
+
+    position: Floats
+    mode: Ints
+    """An index into ``MODES``."""
+    speed: Floats
+    """Where the row begins."""
+
+
+def advice_for(
+    leg: Trajectory,
+    marks: Floats,
+    floors: Mapping[float, float],
+    allowance: float,
+    is_polished: bool = False,
+) -> Advice | None:
+    """Advice for one leg, which keeps the leg's times at ``marks`` and at its end.
+
+    ``floors`` are least speeds by position. Rows are left out as long as that costs less than
+    ``allowance``, in joules. Polishing searches for a cheaper run nearby. ``None`` if the train
+    would stall.
+    """
+    fit = Fit(leg, marks, floors)
+    bands, run = fit.on_time(fit.trimmed(fit.bands))
+    if np.isinf(run.duration):
+        return None
+    if is_polished:
+        bands, run = _polished(fit, bands, run, allowance)
+    if _clutter(run) > _FEW_ROWS:
+        run = _pared(fit, bands, run, allowance)
+    first = run.rows[0]
+    begins = np.append(0, first[1:])
+    return Advice(run.position[begins], run.mode[first], run.speed[begins])
+
+
+def _clutter(run: Steered) -> int:
+    """The number of rows, or at least a few; a brief one counts extra."""
+    durations = run.rows[1]
+    return max(len(durations), _FEW_ROWS) + int(np.count_nonzero(durations < _BRIEF))
+
+
+def _polished(
+    fit: Fit, bands: list[Band], run: Steered, allowance: float
+) -> tuple[list[Band], Steered]:
+    """Change one band at a time while that saves energy, until well within the allowance."""
+    energy = fit.energy(run)
+    for size in (1.0, 1.0, 0.3):
+        for k in range(len(bands)):
+            for changed in _neighbours(fit, bands, k, size):
+                if energy <= fit.leg.energy + allowance / 2:
+                    return bands, run
+                trial, other = fit.on_time([*bands[:k], changed, *bands[k + 1 :]])
+                if fit.is_as_punctual(other, run) and fit.energy(other) < energy - allowance / 50:
+                    bands, run, energy = trial, other, fit.energy(other)
+                    break
+    return bands, run
+
+
+def _neighbours(fit: Fit, bands: list[Band], k: int, size: float) -> Iterator[Band]:
+    if k >= len(bands):
+        return
+    band, end = bands[k], bands[k + 1].start if k + 1 < len(bands) else fit.ends[-1]
+    for towards in (bands[k - 1].start, end) if k else ():
+        yield band._replace(start=band.start + size * 0.2 * (towards - band.start))
+    if np.isfinite(band.high):
+        yield band._replace(high=np.inf)
+        for by in (1 - 0.06 * size, 1 + 0.06 * size):
+            yield band._replace(
+                low=band.low * (by if band.low > fit.creep else 1), high=band.high * by
+            )
+
+
+def _pared(fit: Fit, bands: list[Band], full: Steered, allowance: float) -> Steered:
+    """Leave out the briefest rows that cost little, then make up the time."""
+    eased = fit.whole(fit.hurried(bands, fit.ends[-1], -0.02))
+    if not 1e-3 < eased.duration - full.duration < np.inf:
+        return full
+    price = (full.rough_energy - eased.rough_energy) / (eased.duration - full.duration)
+    spent = fit.energy(full) - fit.leg.energy
+    spare = min(allowance - spent, allowance)
+
+    def cost(run: Steered) -> float:
+        return run.rough_energy - full.rough_energy + price * (run.duration - full.duration)
+
+    run, tried, accepted = full, set(), []
+    while _clutter(run) > _FEW_ROWS:
+        first, durations = run.rows
+        ends = np.append(run.position[first], fit.ends[-1]).tolist()
+        open_rows = [k for k, time in enumerate(durations) if time < _LONG and ends[k] not in tried]
+        if not open_rows:
+            break
+        row = min(open_rows, key=durations.__getitem__)
+        tried.add(ends[row])
+        guards = fit.gentle, fit.course
+        flat = _flattened(bands, run, row)
+        trials = [*flat, *_without(bands, *ends[row : row + 2])]
+        if not flat and run.mode[first[row]] == REGEN and durations[row] < _LONG_BRAKING:
+            start, end = ends[max(row - 1, 0)], ends[row + 1] + 1.0
+            fit.brake_hard(start, end)
+            trials = [(bands, start, end)]
+        runs = [
+            (steer_again(fit.route.vehicle, fit.course, b, run, *ends_), b) for b, *ends_ in trials
+        ]
+        runs = [r for r in runs if np.isfinite(r[0].duration) and _clutter(r[0]) < _clutter(run)]
+        # No one row may take all that there is to spend.
+        most = min(0.9 * spare, cost(run) + 0.4 * spare) if spare > 0 else 0.0
+        if runs and cost((best := min(runs, key=lambda r: cost(r[0])))[0]) <= most:
+            run, bands = best
+            accepted.append((bands, fit.gentle, fit.course))
+        else:
+            fit.gentle, fit.course = guards
+    # The price holds only for small changes, so see what they cost with the time made up.
+    while accepted:
+        bands, fit.gentle, fit.course = accepted[-1]
+        run = fit.on_time(bands)[1]
+        is_cheap = fit.energy(run) - fit.leg.energy <= spent + max(spare, 0.0)
+        if is_cheap and fit.is_as_punctual(run, full) and _clutter(run) < _clutter(full):
+            return run
+        del accepted[len(accepted) * 2 // 3 :]
+    return full
+
+
+_Trial = tuple[list[Band], float, float]
+"""Bands, and the positions between which they differ from the ones before."""
+
+
+def _overlaid(bands: list[Band], band: Band, end: float) -> _Trial:
+    """With one band in place of whatever held from its start to ``end``."""
+    under_way = [other for other in bands if other.start <= end + 1e-6][-1]
+    before = [other for other in bands if other.start < band.start - 1e-6]
+    after = [other for other in bands if other.start > end + 1e-6]
+    return [*before, band, under_way._replace(start=end), *after], band.start, end
+
+
+def _without(bands: list[Band], start: float, end: float) -> list[_Trial]:
+    """Ways to be rid of the row between two positions, by letting a neighbouring band take over."""
+    starts = [band.start for band in bands]
+    k = bisect_right(starts, start + 1e-6) - 1
+    later = starts[k + 1] if k + 1 < len(bands) else np.inf
+    trials = []
+    if k and abs(starts[k] - start) < 1e-6:
+        trials.append(_overlaid(bands, bands[k - 1]._replace(start=start), end))
+        if end + 1e-6 < later < np.inf:
+            trials.append(_overlaid(bands, bands[k - 1]._replace(start=start), later))
+    if abs(later - end) < 1e-6:
+        trials.append(_overlaid(bands, bands[k + 1]._replace(start=start), end))
+    return trials
+
+
+def _flattened(bands: list[Band], run: Steered, row: int) -> list[_Trial]:
+    """One held speed in place of a row and of its neighbours, if they all stay near that speed."""
+    first = [*run.rows[0].tolist(), len(run.mode)]
+    around = range(max(row - 1, 0), min(row + 2, len(first) - 1))
+    held = [run.speed[first[k]] for k in around if run.mode[first[k]] == HOLD]
+    if not held:
+        return []
+    speed = float(min(held))
+    near = [
+        k
+        for k in around
+        if np.abs(run.speed[first[k] : first[k + 1] + 1] / speed - 1).max() < _NEAR
+    ]
+    if row not in near or len(near) < 2:
+        return []
+    start, end = run.position[[first[near[0]], first[near[-1] + 1]]].tolist()
+    return [_overlaid(bands, Band(start, speed, speed), end)]

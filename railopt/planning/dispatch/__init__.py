@@ -1,0 +1,1 @@
+"""Which source gives what, and when engines run."""

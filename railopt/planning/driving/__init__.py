@@ -1,0 +1,1 @@
+"""The speed along the line: starts, grids and refinement."""

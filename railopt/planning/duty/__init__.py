@@ -1,0 +1,1 @@
+"""Stops, times and trips."""

@@ -1,0 +1,254 @@
+"""The duty that every study of a run starts from: a train, its route and its timing."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self, Unpack
+
+import numpy as np
+
+from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.notices import notice
+from railopt.data.base import Case
+from railopt.data.journey import Journey
+from railopt.data.options import DutyOptions, JourneySource, RunOptions
+from railopt.data.run import Run
+from railopt.data.timetable import Timetable, seconds_of
+from railopt.data.track import Track
+from railopt.data.train import Train
+from railopt.io.load import Source, load_case, load_track, load_train
+from railopt.physics.motion.flat_out import flat_out
+from railopt.physics.motion.layout import build_route, has_own_sources
+from railopt.physics.motion.route import Route
+from railopt.physics.motion.timing import TIME_ROUNDING, Timing, time_in_motion
+from railopt.physics.motion.trajectory import Trajectory
+from railopt.planning.duty.schedule import SET_BY_A_JOURNEY, scheduled, unrounded
+
+_SLOWEST_RUN = 100
+
+
+@dataclass(frozen=True)
+class Duty:
+    """What a train is asked to do."""
+
+    track: Track
+    train: Train
+    run: Run
+    """The options, validated."""
+    timing: Timing
+    fastest: Trajectory
+    """Flat out, with the scheduled dwells."""
+    is_timed: bool = True
+    """If not, no timing was asked for, and ``timing`` is the flat-out run's."""
+
+    @property
+    def route(self) -> Route:
+        """All trips, one after another."""
+        return self.fastest.route
+
+    def clock_at(self, departure: float = 0.0) -> float | None:
+        """Seconds after midnight at which a run starts, if the time of day is known."""
+        return None if self.timing.clock is None else self.timing.clock + departure
+
+    def notice_sources_unused(self, study: str) -> None:
+        """Say that a study of the motion alone leaves the train's own sources aside."""
+        if has_own_sources(self.train):
+            notice(
+                f"{study} takes {self.train.label} to have full power everywhere, and a use for "
+                "all that it regenerates; hybrid follows its sources"
+            )
+
+    def on_route(self, route: Route) -> Self:
+        """The same timing for a changed vehicle, such as a weaker one. See ``require_feasible``."""
+        return replace(self, fastest=flat_out(route))
+
+    def lasting(self, running_time: float) -> Self:
+        """The same with another running time, of which each trip gets the same supplement."""
+        return replace(self, timing=_shared(self.fastest, self.run, running_time), is_timed=True)
+
+    def require_feasible(self) -> None:
+        """Refuse a timing that even the flat-out run misses."""
+        timing = self.timing
+        if timing.has_windows:
+            timing.feasible_times(self.fastest)
+            return
+        minimum = time_in_motion(self.fastest, timing.span_ends)
+        worst = int(np.argmax(minimum - timing.span_times))
+        if timing.span_times[worst] < minimum[worst] - TIME_ROUNDING:
+            start, end = map(self.route.place, timing.span_ends[worst : worst + 2])
+            raise InfeasibleError(
+                f"from {start} to {end}, a running time of {timing.span_times[worst]:.2f} s is "
+                f"below the minimum of {minimum[worst]:.2f} s"
+            )
+
+    @property
+    def needs_rounding(self) -> bool:
+        """Whether ``rounded`` is still to be called."""
+        return self.run.round_to_s is not None
+
+    def rounded(self, best: Trajectory) -> Self:
+        """Give each leg a whole number of timetable steps, near its time in the best run."""
+        step, stops = self.run.round_to_s, self.route.stops
+        minimum = time_in_motion(self.fastest, stops)
+        slack = np.maximum(time_in_motion(best, stops) - minimum, 1e-3)
+        least = minimum * (1 + (self.run.least_supplement_pct or 0) / 100)
+        times = np.ceil((least - TIME_ROUNDING) / step) * step
+        for trip, wanted in enumerate(time_in_motion(best, stops[self.route.trip_ends])):
+            legs = np.flatnonzero(self.route.leg_trip == self.route.leg_trip[0] + trip)
+            for _ in range(round((wanted - times[legs].sum()) / step)):
+                # A leg saves about as the root of its slack, and all alike at their best slack.
+                spare = np.maximum(times - minimum, 0.0)[legs]
+                gain = np.sqrt(slack[legs]) * (np.sqrt(spare + step) - np.sqrt(spare))
+                times[legs[gain.argmax()]] += step
+        if abs(times.sum() - best.running_time) > 0.5:
+            notice(
+                f"in steps of {step:g} s, the running time is {times.sum():g} s in place of "
+                f"{best.running_time:.1f} s"
+            )
+        timing = Timing(stops, stops, np.maximum(times, minimum), clock=self.timing.clock)
+        return replace(self, timing=timing, run=self.run.model_copy(update={"round_to_s": None}))
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A study's keywords as those of its duty, and the rest."""
+    of_duty = {name: value for name, value in options.items() if name in Run.model_fields}
+    return of_duty, {name: value for name, value in options.items() if name not in of_duty}
+
+
+def load_route(track: Source | Track, train: Source | Train, **run: Unpack[RunOptions]) -> Route:
+    """Read a track and a train, and lay out the run that the options describe."""
+    require_only(RunOptions, run)
+    return build_route(load_track(track), load_train(train), Run(**dict(run)))
+
+
+def require_only(options: type, given: Mapping[str, Any]) -> None:
+    """Refuse those of ``DutyOptions`` that a study does not take."""
+    for name in (given.keys() & Run.model_fields.keys()) - options.__annotations__.keys():
+        raise InputError(f"{name}: this study takes no such option")
+
+
+def pose_duty(
+    track: Source | Track,
+    train: Source | Train,
+    options: DutyOptions | Mapping[str, Any],
+    *,
+    needs_timing: bool = True,
+    has_own_power: bool = False,
+    screened: bool = True,
+) -> Duty:
+    """Read and check the inputs of a run.
+
+    ``has_own_power`` says that the train needs no wire although its file names no source. Unless
+    the duty is ``screened``, its windows may be too tight for the train.
+    """
+    run = Run(**options)
+    track, train = load_track(track), load_train(train)
+    asked = [name for name in ("time_s", "supplement_pct", "journey") if run.has(name)]
+    schedule = _load_schedule(run.journey) if run.has("journey") else None
+    if not asked and track.timetable is not None:
+        schedule = _own_timetable(track, track.timetable, run, needs_timing)
+    if len(asked) > 1 or (needs_timing and not asked and schedule is None):
+        raise InputError(
+            "give one of --time, --supplement and --journey "
+            "(in Python: time_s, supplement_pct, journey)"
+        )
+    if schedule is None:
+        route, timing = build_route(track, train, run), None
+    else:
+        route, timing = scheduled(track, train, run, schedule)
+    if has_own_power:
+        unlimited = np.full(len(route.wired), np.inf)
+        route = route.with_sections(traction_power=unlimited, regen_power=unlimited)
+    _require_wire_at_stops(route, train)
+    fastest = flat_out(route)
+    if timing is None:
+        for option in ("least_supplement_pct", "round_to_s"):
+            if run.has(option) and not asked:
+                raise InputError(f"{option}: also give --time or --supplement")
+        total = fastest.running_time
+        if asked:
+            total = running_time_from(total, run.time_s, run.supplement_pct)
+        timing = _shared(fastest, run, total)
+    elif run.start_clock:
+        timing = replace(timing, clock=seconds_of(run.start_clock))
+    if screened and isinstance(schedule, Timetable) and schedule.rounded_to_s:
+        timing = unrounded(timing, fastest, schedule.rounded_to_s)
+    duty = Duty(track, train, run, timing, fastest, bool(asked) or schedule is not None)
+    if screened:
+        duty.require_feasible()
+    return duty
+
+
+def running_time_from(minimum: float, time_s: float | None, supplement_pct: float | None) -> float:
+    """The running time that exactly one of the two options asks for."""
+    if time_s is not None and supplement_pct is None:
+        option, running_time = "time_s", time_s
+    elif supplement_pct is not None and time_s is None:
+        option, running_time = "supplement_pct", minimum * (1 + supplement_pct / 100)
+    else:
+        raise InputError("give either a running time (--time) or a supplement (--supplement)")
+    if not 0 < running_time < math.inf:
+        raise InputError(f"{option}: gives a running time of {running_time:g} s")
+    if running_time > _SLOWEST_RUN * minimum:
+        raise InputError(
+            f"{option}: {running_time:g} s is over {_SLOWEST_RUN} times the minimum running time "
+            f"of {minimum:.2f} s"
+        )
+    if running_time < minimum - TIME_ROUNDING:
+        raise InfeasibleError(
+            f"a running time of {running_time:.2f} s is below the minimum of {minimum:.2f} s"
+        )
+    return float(max(running_time, minimum))
+
+
+def _load_schedule(source: JourneySource) -> Journey | Timetable:
+    case = load_case(source, Case)
+    if isinstance(case, Track) and case.timetable is not None:
+        return case.timetable.model_copy(update={"source": case.label})
+    if not isinstance(case, Journey | Timetable):
+        raise InputError(
+            f"{case.label}: this is a {case.kind}, but a journey or timetable is needed"
+        )
+    return case
+
+
+def _own_timetable(track: Track, timetable: Timetable, run: Run, needed: bool) -> Timetable | None:
+    """The track's timetable, unless the options describe another run."""
+    other = [name for name in (*SET_BY_A_JOURNEY, "reverse", "start_clock") if run.has(name)]
+    if not other:
+        return timetable.model_copy(update={"source": track.label})
+    cause = f"the timetable of {track.label} does not go with {other[0]}"
+    if needed:
+        raise InputError(f"{cause}; give --time or --supplement in its place")
+    notice(f"{cause}, so it is not used")
+    return None
+
+
+def _shared(fastest: Trajectory, run: Run, running_time: float) -> Timing:
+    """A running time, shared so that each trip has the same supplement."""
+    route, clock = fastest.route, run.start_clock and seconds_of(run.start_clock)
+    ends, least = route.stops[route.trip_ends], None
+    if run.least_supplement_pct:
+        least = time_in_motion(fastest, route.stops) * (1 + run.least_supplement_pct / 100)
+        if least.sum() > running_time + TIME_ROUNDING:
+            raise InputError(
+                f"least_supplement_pct: {run.least_supplement_pct:g} % on each leg is more than "
+                f"the supplement of {100 * (running_time / fastest.running_time - 1):.2f} %"
+            )
+        if least.sum() > running_time - TIME_ROUNDING:  # Nothing is left to share.
+            ends, least = route.stops, None
+    timing = Timing(route.stops, ends, time_in_motion(fastest, ends), least, clock=clock)
+    return timing.lasting(running_time)
+
+
+def _require_wire_at_stops(route: Route, train: Train) -> None:
+    """An electric train must have a wire where it stands, and ahead of it to start again."""
+    dead = route.dead[route.section_at(route.stops)]
+    dead[0] &= route.entry_speed == 0
+    dead[-1] &= route.exit_speed == 0 and not route.stop_wired[-1]
+    if dead.any():
+        raise InfeasibleError(
+            f"{train.label} would stand at {route.place(route.stops[dead.argmax()])} with no live "
+            "wire to start from, and carries no battery, fuel cell or engines; end the run "
+            "earlier, or give the train a source of its own"
+        )

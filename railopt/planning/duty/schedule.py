@@ -1,0 +1,244 @@
+"""A journey or a timetable laid on a track: the route that it runs, and its windows."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from itertools import pairwise
+
+import numpy as np
+
+from railopt.core.errors import InputError
+from railopt.core.notices import notice
+from railopt.core.units import KMH
+from railopt.data.journey import Journey, TimingPoint
+from railopt.data.run import Run
+from railopt.data.timetable import Call, CallTimes, Timetable
+from railopt.data.track import SHORTEST_LEG_M, Track
+from railopt.data.train import Train
+from railopt.physics.motion.layout import Trip, dwells_for, route_along, shifts_of
+from railopt.physics.motion.route import Route
+from railopt.physics.motion.timing import Timing
+from railopt.physics.motion.trajectory import Trajectory
+
+_MARGIN_S = 1.0
+SET_BY_A_JOURNEY = (
+    *("from_stop", "to_stop", "entry_speed_kmh", "exit_speed_kmh", "return_trip", "trips"),
+    *("turnaround_s", "least_supplement_pct", "round_to_s"),
+)
+
+
+def scheduled(
+    track: Track, train: Train, run: Run, schedule: Journey | Timetable
+) -> tuple[Route, Timing]:
+    """The route that stops where the schedule does, with the least dwells that it leaves."""
+    for option in SET_BY_A_JOURNEY:
+        if run.has(option):
+            raise InputError(f"{option}: a {schedule.kind} sets its own stops, speeds and times")
+    if isinstance(schedule, Journey):
+        _check_fit(schedule, track)
+        reverse, trips, clock = run.reverse, [list(schedule.timing_points)], None
+    else:
+        reverse, trips, clock = _trips_of(schedule, track, run)
+    route, points = _laid_out(track, train, run, reverse, trips)
+    return route, Timing(route.stops, points=points, label=schedule.label, clock=clock)
+
+
+def unrounded(timing: Timing, fastest: Trajectory, step: float) -> Timing:
+    """Put back the times that the train misses by less than the step they were rounded to."""
+    points, moved, time = list(timing.points), [], 0.0
+    gaps = np.diff(timing.passing_times(fastest), prepend=0.0)
+    for k, (point, gap) in enumerate(zip(timing.points, gaps.tolist(), strict=True)):
+        time = max(time + gap, point.earliest_s or 0.0)
+        if point.latest_s is not None and 0 < time - point.latest_s < step:
+            time += _MARGIN_S * (not timing.leaves[k])
+            moved.append((time - point.latest_s, point.name))
+            earliest = None if point.earliest_s is None else time
+            points[k] = point.model_copy(update={"earliest_s": earliest, "latest_s": time})
+    if moved:
+        most, place = max(moved)
+        notice(
+            f"{timing.label} is rounded to {step:g} s, so {len(moved)} of its times that the train "
+            f"cannot keep are put back, by up to {most:.0f} s at {place}"
+        )
+    return replace(timing, points=tuple(points))
+
+
+def _check_fit(journey: Journey, track: Track) -> None:
+    points = journey.timing_points
+    if points[-1].position_m > track.length_m + 1e-3:
+        raise InputError(
+            f"{journey.label}: timing point {len(points)} at {points[-1].position_m:g} m is "
+            f"beyond the end of {track.label}, {track.length_m:g} m"
+        )
+    if journey.track and track.name and journey.track != track.name:
+        notice(f"{journey.label} was written for the track {journey.track}, not {track.name}")
+
+
+def _laid_out(
+    track: Track, train: Train, run: Run, reverse: bool, trips: list[list[TimingPoint]]
+) -> tuple[Route, tuple[TimingPoint, ...]]:
+    """Each trip's points are at positions in its own direction; the first runs in ``reverse``."""
+    ways = []
+    for k, trip in enumerate(trips):
+        marks = [point.position_m for point in trip]
+        stops = [marks[0], marks[-1], *(point.position_m for point in trip if point.is_stop)]
+        ways.append(Trip(reverse != bool(k % 2), np.unique(stops), marks))
+    ends = {
+        "entry_speed_kmh": trips[0][0].max_speed_kmh,
+        "exit_speed_kmh": trips[-1][-1].max_speed_kmh,
+    }
+    route = route_along(track, train, run.model_copy(update=ends), ways)
+
+    points: list[TimingPoint] = []
+    for trip, shift in zip(trips, shifts_of(ways).tolist(), strict=True):
+        for k, point in enumerate(trip):
+            at = points[-1].position_m if points and not k else point.position_m + shift
+            points.append(point.model_copy(update={"position_m": at}))
+    names = dict(zip(route.stops.tolist(), route.stop_names, strict=True))
+    names |= {point.position_m: point.name for point in points if point.name}
+    points = [p.model_copy(update={"name": p.name or names.get(p.position_m, "")}) for p in points]
+
+    edge_limit = route.sections.edge_limit.copy()
+    for point in points:
+        if point.max_speed_kmh:
+            edge = np.searchsorted(route.sections.edges, point.position_m)
+            edge_limit[edge] = point.max_speed_kmh * KMH
+    dwells = dwells_for(run, len(route.dwells)) if run.has("dwell_s") else route.dwells.copy()
+    for arrival, departure in pairwise(points):
+        if arrival.position_m == departure.position_m and arrival.latest_s is not None:
+            stop = np.searchsorted(route.stops, arrival.position_m) - 1
+            dwells[stop] = max(dwells[stop], (departure.earliest_s or 0) - arrival.latest_s)
+    stop_names = tuple(names[stop] for stop in route.stops.tolist())
+    route = replace(route, dwells=dwells, stop_names=stop_names)
+    return route.with_sections(edge_limit=edge_limit), tuple(points)
+
+
+def _trips_of(
+    timetable: Timetable, track: Track, run: Run
+) -> tuple[bool, list[list[TimingPoint]], float]:
+    """Whether it starts in reverse, each trip's timing points, and the clock time of its start."""
+    if run.has("start_clock"):
+        raise InputError("start_clock: a timetable has its own clock times")
+    calls, times, places = _calls_on(timetable, track)
+    backwards = [after < before for before, after in pairwise(places)]
+    if run.reverse and not backwards[0]:
+        raise InputError(f"reverse: {timetable.label} runs the other way, so leave this out")
+    clock = times[0].passing if times[0].departure is None else times[0].departure
+    assert clock is not None
+    halts = [k for k in range(1, len(calls) - 1) if not calls[k].passing]
+    least = dwells_for(run, len(halts)).tolist() if run.has("dwell_s") else [0.0] * len(halts)
+    dwell_at = dict(zip(halts, least, strict=True))
+
+    trips: list[list[TimingPoint]] = [[]]
+
+    def add(k: int, leg: int, earliest: float | None, latest: float | None) -> None:
+        call = calls[k]
+        point = TimingPoint(
+            name=call.label,
+            position_m=track.length_m - places[k] if backwards[leg] else places[k],
+            earliest_s=None if earliest is None else earliest - clock,
+            latest_s=None if latest is None else max(latest - clock, 0.0),
+            min_speed_kmh=call.speed_kmh,
+            max_speed_kmh=call.speed_kmh if call.passing else 0.0,
+        )
+        trips[-1].append(point)
+
+    add(0, 0, clock, clock)
+    for k, (arrival, departure, passing) in enumerate(times[1:], start=1):
+        is_last = k == len(calls) - 1
+        turns = not is_last and backwards[k] != backwards[k - 1]
+        if passing is not None:
+            if turns:
+                cause = f"the train turns at {calls[k].label}, so it cannot pass there"
+                raise InputError(f"{timetable.label}: {cause}; are the stations in order?")
+            add(k, k - 1, passing, passing)
+            continue
+        if arrival is None and departure is not None:
+            arrival = departure - dwell_at.get(k, 0.0)
+        add(k, k - 1, None, arrival)
+        if turns:
+            trips.append([])
+        if not is_last:
+            leaves = arrival if departure is None else departure
+            # Left free, the train would wait at the platform for a passing time ahead.
+            on_time = leaves is not None and arrival is not None and times[k + 1].passing
+            fits = on_time and (arrival or 0) + dwell_at[k] <= (leaves or 0)
+            add(k, k, leaves, leaves if fits else None)
+    brief = [k for k in halts if None in times[k][:2] or times[k].arrival == times[k].departure]
+    if brief and not run.has("dwell_s"):
+        notice(
+            f"{timetable.label} gives no dwell at {len(brief)} of its stops, such as "
+            f"{calls[brief[0]].label}, so the train may leave at once; --dwell sets a least one"
+        )
+    return backwards[0], trips, clock
+
+
+def _calls_on(
+    timetable: Timetable, track: Track
+) -> tuple[list[Call], list[CallTimes], list[float]]:
+    """The calls, their times and their positions. Two rows running at one stop become one."""
+    calls: list[Call] = []
+    times: list[CallTimes] = []
+    options: list[list[float]] = []
+    known = _named_places(track)
+    for row, (call, time) in enumerate(zip(timetable.calls, timetable.times_s(), strict=True)):
+        place = f"{timetable.label}: calls, row {row + 1}"
+        found = known.get(_key(call.station)) if call.position_m is None else [call.position_m]
+        if not found:
+            named = [
+                n for n in (*track.stop_names, *(p.label for p in track.points_of_interest)) if n
+            ]
+            close = get_close_matches(call.station, named, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(named[:12])}"
+            hint = hint if named else "it names none, so they go by 'stop 0', 'stop 1' and so on"
+            raise InputError(f"{place}: {track.label} has no station {call.station!r}; {hint}")
+        if not 0 <= max(found) <= track.length_m + 1e-3:
+            raise InputError(f"{place}: {call.label} lies beyond the ends of {track.label}")
+        if options and found == options[-1] and not (call.passing or calls[-1].passing):
+            first = [t for t in (*times[-1], *time) if t is not None]
+            times[-1] = CallTimes(first[0], first[-1], None) if first else time
+        else:
+            calls.append(call)
+            times.append(time)
+            options.append([min(at, track.length_m) for at in found])
+    places = _straightest(options)
+    if len(places) < 2:
+        raise InputError(f"{timetable.label}: the train must call at two different stations")
+    return calls, times, places
+
+
+def _key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _named_places(track: Track) -> dict[str, list[float]]:
+    """Positions by name. A stop's name hides a point of interest's."""
+    stops: dict[str, list[float]] = {}
+    for k, position in enumerate(track.stops_m):
+        name = track.stop_names[k] if track.stop_names else ""
+        stops.setdefault(_key(name or f"stop {k}"), []).append(position)
+    others: dict[str, list[float]] = {}
+    for point in track.points_of_interest:
+        others.setdefault(_key(point.label), []).append(point.position_m)
+    return others | stops
+
+
+def _straightest(options: Sequence[Sequence[float]]) -> list[float]:
+    """One position for each call; a name occurs twice on a loop. Empty if the train cannot move.
+
+    The fewest turns decide, then the least distance against the track's direction, then in all.
+    """
+    ways = [((0, 0.0, 0.0), [start]) for start in options[0]]
+    for choices in options[1:]:
+        best: dict[tuple[float, bool], tuple[tuple[int, float, float], list[float]]] = {}
+        for (turns, against, length), way in ways:
+            for place in choices:
+                step = place - way[-1]
+                if abs(step) >= SHORTEST_LEG_M:
+                    is_turn = len(way) > 1 and step * (way[-1] - way[-2]) < 0
+                    cost = turns + is_turn, against + max(-step, 0.0), length + abs(step)
+                    longer, state = (cost, [*way, place]), (place, step > 0)
+                    best[state] = min(best.get(state, longer), longer)
+        ways = list(best.values())
+    return min(ways)[1] if ways else []
