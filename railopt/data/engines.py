@@ -14,7 +14,7 @@ from railopt.data.base import (
     require_increasing,
 )
 
-FEWEST_ENGINES, MOST_ENGINES = 2, 6
+FEWEST_ENGINES, MOST_ENGINES = 1, 6
 _SHORTEST_ROW_S = 1e-3
 
 _DATASHEET_MJ_PER_KG, _DENSITY_KG_PER_L = 42.7, 0.835
@@ -144,7 +144,7 @@ class Engines(Input):
     """The engines of a multiple unit."""
 
     count: Annotated[int, Field(strict=True)]
-    """How many engines the train has, from 2 to 6."""
+    """How many engines the train has, from 1 to 6."""
     slew_kw_per_s: Annotated[Number, Field(ge=0.01, le=1e9)]
     """Most by which one engine's power changes in a second."""
     curve: str | None = None

@@ -69,6 +69,9 @@ class Battery(Input):
     """Replaces the C-rate, so that the power stays when the capacity is varied."""
     max_charge_kw: Power | None = None
     """The same in charging."""
+    charge_taper: tuple[tuple[Share, Share], ...] = ()
+    """Charge, and the share of the charging power that it allows. Linear between rows, and level
+    before the first and after the last."""
     charge_efficiency: Annotated[Number, Field(ge=0.1, le=1)] = 0.95
     """Energy stored over energy taken from the bus, before the resistive loss."""
     discharge_efficiency: Annotated[Number, Field(ge=0.1, le=1)] = 0.95
@@ -103,6 +106,16 @@ class Battery(Input):
         if 2 * self.resistive_loss_at_1c * c_rate >= self.charge_efficiency:
             cause = f"at the charging limit of {c_rate:.3g} C, more power would store less energy"
             raise FieldError("resistive_loss_at_1c", cause)
+        return self
+
+    @model_validator(mode="after")
+    def _check_taper(self) -> Self:
+        if len(self.charge_taper) == 1:
+            cause = "needs at least two rows, such as [[0.8, 1], [1, 0.2]]"
+            raise FieldError("charge_taper", cause)
+        require_increasing("charge_taper", [soc for soc, _ in self.charge_taper], "of full charge")
+        if self.charge_taper and not any(share for _, share in self.charge_taper):
+            raise FieldError("charge_taper", "allows no charging at any charge")
         return self
 
 

@@ -20,7 +20,7 @@ def engines(
     curve: Annotated[
         Text, Option("--curve", metavar="FILE", help="One engine's power_kw,fuel_kw.")
     ] = None,
-    engines: Annotated[Count, Option("--engines", metavar="N", help="2 to 6 engines.")] = None,
+    engines: Annotated[Count, Option("--engines", metavar="N", help="1 to 6 engines.")] = None,
     slew_kw_per_s: Annotated[
         Number, Option("--slew", metavar="KW", help="Most change of one engine in a second.")
     ] = None,
