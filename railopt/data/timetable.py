@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from railopt.data.base import Case, FieldError, NonNegative, Record
+from railopt.data.base import Case, FieldError, NonNegative, Number, Record
 
 _DAY = 86_400
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?)|\s*(½))?", re.ASCII)
@@ -62,6 +62,8 @@ class Call(Record):
     """Where it is on the track, for a place that the track does not name."""
     speed_kmh: Annotated[NonNegative, Field(gt=0, le=700)] | None = None
     """The speed at a passing time. A run that starts or ends in motion needs it."""
+    mass_t: Annotated[Number, Field(ge=0.1, le=100_000)] | None = None
+    """The train's mass from this departure on, in place of the ``mass_t`` of its file."""
 
     @property
     def label(self) -> str:
@@ -133,4 +135,13 @@ class Timetable(Case):
                 cause = "a run that starts or ends with a passing time needs speed_kmh there"
                 raise FieldError("calls", cause, row)
         self.times_s()
+        self._check_masses()
         return self
+
+    def _check_masses(self) -> None:
+        mass_t = self.calls[0].mass_t
+        for row, call in enumerate(self.calls[1:], start=1):
+            if call.passing and call.mass_t not in (None, mass_t):
+                cause = f"the mass changes at {call.label}, where the train does not stop"
+                raise FieldError("calls", cause, row)
+            mass_t = call.mass_t or mass_t

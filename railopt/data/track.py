@@ -15,12 +15,21 @@ LONGEST_LINE_M = 20e6
 SHORTEST_LEG_M = 0.1
 TIGHTEST_RADIUS_M = 10.0
 _STEEPEST_USUAL_PERMIL = 100
-_SECTION_TABLES = ("speed_limits_kmh", "gradients_permil", "curves_m")
+_SECTION_TABLES = (
+    "speed_limits_kmh",
+    "reverse_speed_limits_kmh",
+    "gradients_permil",
+    "curves_m",
+    "power_limits_kw",
+)
+# Before their first row there is no tunnel, and no limit on power.
+_MAY_START_LATE = ("tunnels", "power_limits_kw")
 
 Position = Annotated[Number, Field(ge=0, le=LONGEST_LINE_M)]
 SpeedLimit = Annotated[Number, Field(ge=1, le=700)]
 Gradient = Annotated[Number, Field(ge=-500, le=500)]
 Radius = Annotated[float, Field(strict=True)]
+PowerLimit = Annotated[float, Field(strict=True)]
 
 
 class PointOfInterest(Record):
@@ -45,6 +54,9 @@ class Track(Case):
     """One for each stop, or none."""
     speed_limits_kmh: tuple[tuple[Position, SpeedLimit], ...]
     """Position and limit. A limit holds until the rear of the train has cleared it."""
+    reverse_speed_limits_kmh: tuple[tuple[Position, SpeedLimit], ...] = ()
+    """The limits for a train that runs from the end to the start, if they differ. Positions and
+    rows are as in ``speed_limits_kmh``: a row holds from its position up to the next row's."""
     gradients_permil: tuple[tuple[Position, Gradient], ...] = ()
     """Positive is uphill."""
     curves_m: tuple[tuple[Position, Radius, Radius], ...] = ()
@@ -60,6 +72,9 @@ class Track(Case):
     electric train has power everywhere, and a train with its own sources finds no wire."""
     neutral_m: tuple[tuple[Position, Position], ...] = ()
     """From and to, for each dead stretch of wire. Alone, it means that all the rest is wired."""
+    power_limits_kw: tuple[tuple[Position, PowerLimit], ...] = ()
+    """Position, and the most that a train may draw from the wire, auxiliaries included. There is
+    no limit before the first row, or where a row has ``inf``."""
     timetable: Timetable | None = None
     """What a study keeps to when it is given no other timing, as for a GTFS trip."""
 
@@ -107,7 +122,7 @@ class Track(Case):
         for field in (*_SECTION_TABLES, "tunnels"):
             positions = [row[0] for row in getattr(self, field)]
             require_increasing(field, positions)
-            if field != "tunnels" and positions and positions[0] > self.stops_m[0]:
+            if field not in _MAY_START_LATE and positions and positions[0] > self.stops_m[0]:
                 cause = f"starts at {positions[0]:g} m, after the first stop"
                 raise FieldError(field, f"{cause} at {self.stops_m[0]:g} m", 0)
         for row, (_, *radii) in enumerate(self.curves_m):
@@ -115,6 +130,13 @@ class Track(Case):
                 if math.isnan(radius) or abs(radius) < TIGHTEST_RADIUS_M:
                     cause = f"a radius of {radius:g} m is not plausible; straight track is infinite"
                     raise FieldError("curves_m", cause, row)
+        for row, (_, power_kw) in enumerate(self.power_limits_kw):
+            if not power_kw > 0:
+                cause = (
+                    f"a limit of {power_kw:g} kW is not above 0; write inf for no limit, and give "
+                    "a stretch without power as neutral_m"
+                )
+                raise FieldError("power_limits_kw", cause, row)
         for row, (before, after) in enumerate(pairwise(self.tunnels), start=1):
             if before[0] + before[1] > after[0] + 1e-6:
                 raise FieldError("tunnels", "starts inside the tunnel before it", row)

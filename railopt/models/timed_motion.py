@@ -1,13 +1,13 @@
 """The time-based motion block."""
 
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Floats
 from railopt.core.errors import InputError
-from railopt.core.modelling import Block, Relation, Term, new_block
+from railopt.core.modelling import Block, Expr, Indexed, Relation, Term, Variable, new_block
 from railopt.core.units import KILO
 from railopt.models.bus_power import SmoothBusPower
 from railopt.models.free_sections import add_free_sections, start_sections
@@ -40,9 +40,28 @@ _FADE = 0.05
 _STEP_ROUNDING = 0.1
 
 
+class TimedMotion(Block, Protocol):
+    """What ``timed_motion_block`` returns; its docstring has the equations."""
+
+    route: Route
+    grid: TimeGrid
+    bus_power: SmoothBusPower
+    step_s: Indexed[Variable]
+    clock_s: Indexed[Variable]
+    time_s: Indexed[Expr]
+    duration_s: tuple[Expr, ...]
+    position_m: Indexed[Variable]
+    speed_ms: Indexed[Variable]
+    traction_kn: Indexed[Variable]
+    regen_kn: Indexed[Variable]
+    friction_kn: Indexed[Variable]
+    demand_kw: Indexed[Expr]
+    recovered_kw: Indexed[Expr]
+
+
 def timed_motion_block(
     grid: TimeGrid | Route, running_time_s: float | None = None, step_s: float = 1.0
-) -> Block:
+) -> TimedMotion:
     """A train's motion on time steps. Step k runs from point k to point k + 1.
 
     Give a route from ``load_route``, and about the running time that your model will ask for. That
@@ -76,7 +95,7 @@ def timed_motion_block(
     """
     if isinstance(grid, Route):
         grid = _grid_for(grid, running_time_s, step_s)
-    block = new_block()
+    block = cast(TimedMotion, new_block())
     block.grid, block.route = grid, grid.guide.route
     block.bus_power = SmoothBusPower(block.route.vehicle)
     block.points = pyo.RangeSet(0, len(grid.phase))
