@@ -25,8 +25,8 @@ from railopt.planning.driving.solve_loop import BANDED
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import value_of
 from railopt.solvers.minlp import Decomposition, Hints
-from railopt.solvers.minlp.relaxation import State
 from railopt.solvers.nlp import NlpSolver
+from railopt.solvers.temporary import Snapshot as State
 
 CLOSE_TO_BOUND = 2e-3
 """A gap that calls for no further search."""

@@ -24,9 +24,9 @@ from railopt.planning.driving.speed_floor import keep_momentum
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import every
 from railopt.solvers.minlp import solve_model
-from railopt.solvers.minlp.relaxation import State
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
+from railopt.solvers.temporary import Snapshot as State
 
 Start = Literal["rough", "near", "exact", "last"]
 """How good a model's values are as a start; ``last`` also takes the last solve's multipliers."""

@@ -17,12 +17,13 @@ from railopt.solvers.deadline import Deadline
 from railopt.solvers.domains import variable_bounds
 from railopt.solvers.milp import solve_linear
 from railopt.solvers.minlp.hints import NO_HINTS, Hints
-from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation, State, within
+from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation
 from railopt.solvers.minlp.search import Node, Search, halves, is_beaten
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport, Status
 from railopt.solvers.plugins.discrete import with_integers_only
 from railopt.solvers.plugins.propagation import implied_bounds
+from railopt.solvers.temporary import Snapshot, switched_off, within
 
 _LEAST_PATIENCE = 100
 _NODES_AROUND_PROPOSALS = 12
@@ -55,9 +56,10 @@ class Decomposition:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             stack.enter_context(PauseGC())
-            self._switch_on = {id(part): _switched_off(part) for part in self.left_out}
-            for switch_on in self._switch_on.values():
-                stack.callback(switch_on)
+            # Each part has a stack of its own, so that ``attempt`` can bring it back early.
+            self._switches = {id(part): stack.enter_context(ExitStack()) for part in self.left_out}
+            for part in self.left_out:
+                self._switches[id(part)].enter_context(switched_off(part))
             stack.enter_context(with_integers_only(self.model))
             self._box = self._relaxation.survey()
             self._sense = self._relaxation.compiled.sense
@@ -114,8 +116,8 @@ class Decomposition:
         Return the objective, with the plan loaded; or ``None``, with the values as they were.
         ``activate`` brings back some of ``left_out``, for good.
         """
-        for part in (part for part in activate if id(part) in self._switch_on):
-            self._switch_on.pop(id(part))()
+        for part in (part for part in activate if id(part) in self._switches):
+            self._switches.pop(id(part)).close()
             self.left_out = [other for other in self.left_out if other is not part]
         relaxation, pairs = self._relaxation, list(integers)
         box, before = relaxation.tightened(relaxation.survey()), relaxation.state()
@@ -197,7 +199,7 @@ class Decomposition:
         self._best, self._bound = search.best, search.bound
 
     def _propose_in_branches(
-        self, propose: Callable[[Self], object], others: list[Variable], start: State
+        self, propose: Callable[[Self], object], others: list[Variable], start: Snapshot
     ) -> None:
         """Branch on the few integers that proposals leave open, and ask again in each branch.
 
@@ -250,11 +252,3 @@ class Decomposition:
             return InfeasibleError("the constraints can be met only with fractions of the integers")
         cause = "the time limit" if self.deadline.is_over else "the search's limit"
         return SolveError(f"no whole numbers were found within {cause}, though some may exist")
-
-
-def _switched_off(part: Any) -> Callable[[], object]:
-    """Deactivate a component, and return what undoes that, even if it is indexed and partly off."""
-    entries = [entry for entry in (part.values() if part.is_indexed() else [part]) if entry.active]
-    for entry in entries:
-        entry.deactivate()
-    return lambda: [entry.activate() for entry in entries]

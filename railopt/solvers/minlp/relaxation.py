@@ -17,6 +17,7 @@ from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
 from railopt.solvers.plugins.compiled import Bounds
 from railopt.solvers.plugins.propagation import implied_bounds
+from railopt.solvers.temporary import Snapshot, mutable_parameters, within
 
 Box = Floats
 """A row of lower and a row of upper bounds, for the integers."""
@@ -28,29 +29,13 @@ _USUAL_SIZE, _MOST_MULTIPLE, _RESTARTS_IN_ALL = 2000, 15, 300
 _RESTART_ITERATIONS = 200
 
 
-class State:
-    """Values of variables and parameters, and suffixes such as duals, to go back to."""
-
-    def __init__(self, holders: list[Any], suffixes: list[Any]) -> None:
-        self._holders, self._values = holders, [holder._value for holder in holders]
-        self._suffixes = [(suffix, list(suffix.items())) for suffix in suffixes]
-
-    def restore(self) -> None:
-        """Put them back."""
-        for holder, number in zip(self._holders, self._values, strict=True):
-            holder._value = number
-        for suffix, items in self._suffixes:
-            suffix.clear()
-            suffix.update(items)
-
-
 class Incumbent(NamedTuple):
     """A solution with whole integers. Its ``cost`` is the objective in the minimised sense."""
 
     cost: float
     repair_cost: float
     """The part of ``cost`` that ``Hints.repair`` added."""
-    state: State
+    state: Snapshot
 
 
 class Relaxation:
@@ -70,22 +55,17 @@ class Relaxation:
         self.bounds, self.is_integer = compiled.bounds(), compiled.is_integer()
         self.columns = np.flatnonzero(self.is_integer)
         self.integers: list[Any] = [compiled.variables[k] for k in self.columns.tolist()]
-        self._parameters = [
-            entry
-            for parameter in self.model.component_objects(pyo.Param)
-            if parameter.mutable and self.hints.refit
-            for entry in parameter.values()
-        ]
+        self._parameters = mutable_parameters(self.model) if self.hints.refit else []
         # A repair also sets the variables of blocks that are switched off.
         self._holders = [*every(self.model, pyo.Var, only_active=False), *self._parameters]
         if self.model.parent_block() is not None:
             self._holders += compiled.variables
         return np.array(self.bounds[:2])[:, self.columns]
 
-    def state(self) -> State:
+    def state(self) -> Snapshot:
         """The model's present values."""
         suffixes = self.model.component_objects(pyo.Suffix, descend_into=False)
-        return State(self._holders, [suffix for suffix in suffixes if suffix.import_enabled()])
+        return Snapshot(self._holders, [suffix for suffix in suffixes if suffix.import_enabled()])
 
     def values(self) -> Floats:
         """Those of the integers."""
@@ -157,7 +137,7 @@ class Relaxation:
             self.iterations += report.iterations or 0
             if report.status != "optimal" or self.hints.refit is None or not left:
                 break
-            parameters, is_warm = State(self._parameters, []), True
+            parameters, is_warm = Snapshot(self._parameters), True
             if not self.hints.refit():
                 parameters.restore()
                 break
@@ -171,17 +151,3 @@ class Relaxation:
         low = np.where(is_closed, lower, np.maximum(lower, x - reach))
         high = np.where(is_closed, upper, np.minimum(upper, x + reach))
         self.compiled.load(low + (high - low) * self._random.random(len(x)))
-
-
-@contextmanager
-def within(variables: list[Any], box: Box, domain: Any = None) -> Iterator[None]:
-    """Give some variables other bounds for a while, and if one is given, another domain."""
-    # Pyomo's setters, which validate, would take longer than a warm solve.
-    own = [(v._lb, v._ub, v._domain) for v in variables]
-    try:
-        for v, lower, upper in zip(variables, *box.tolist(), strict=True):
-            v._lb, v._ub, v._domain = lower, upper, v._domain if domain is None else domain
-        yield
-    finally:
-        for v, before in zip(variables, own, strict=True):
-            v._lb, v._ub, v._domain = before

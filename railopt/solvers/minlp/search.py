@@ -8,7 +8,8 @@ import numpy as np
 from railopt.core.arrays import Floats
 from railopt.core.progress import progress
 from railopt.solvers.minlp.master import is_contradictory, linearised_choice, nearest_choice
-from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation, State
+from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation
+from railopt.solvers.temporary import Snapshot
 
 _NEARLY_WHOLE = 1e-3
 _LEAST_GAIN = 1e-3
@@ -25,7 +26,7 @@ class Node(NamedTuple):
 
     bound: float
     box: Box
-    start: State
+    start: Snapshot
 
 
 class Search:

@@ -1,12 +1,11 @@
 """Special ordered sets and domains with gaps, rewritten with integers for solvers without them."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.modelling import Block, Model, Variable, new_block
@@ -14,6 +13,7 @@ from railopt.solvers.domains import nearest_allowed, stretches_of, variable_boun
 from railopt.solvers.feasibility import TOLERANCE, active, every
 from railopt.solvers.plugins.compiled import CompiledModel
 from railopt.solvers.plugins.propagation import implied_bounds
+from railopt.solvers.temporary import added, keeping_bounds, switched_off
 
 
 def has_ordered_sets(model: Model) -> bool:
@@ -36,19 +36,27 @@ def with_integers_only(model: Model) -> Iterator[None]:
     block.choice = pyo.VarList(domain=pyo.Binary)
     block.count = pyo.VarList(domain=pyo.Integers)
     block.links = pyo.ConstraintList()
-    with ExitStack() as undo:
-        box = _bounds_of_members(compiled) if sets else {}
-        for sos in sets:
-            _add_ordered_set(block, sos, box)
-            sos.deactivate()
-            undo.callback(sos.activate)
-        for variable in (variable for variable in gapped if id(variable) in used):
-            _add_domain(block, variable)
-            undo.callback(_restore, variable, variable.domain, (variable._lb, variable._ub))
-            variable.bounds, variable.domain = variable.bounds, pyo.Reals
-        model.add_component(unique_component_name(model, "discrete_form"), block)
-        undo.callback(_remove, model, block)
-        yield
+    box = _bounds_of_members(compiled) if sets else {}
+    for sos in sets:
+        _add_ordered_set(block, sos, box)
+    gapped = [variable for variable in gapped if id(variable) in used]
+    for variable in gapped:
+        _add_domain(block, variable)
+    try:
+        with switched_off(*sets), keeping_bounds(gapped), added(model, "discrete_form", block):
+            for variable in gapped:
+                variable.bounds, variable.domain = variable.bounds, pyo.Reals
+            yield
+    finally:
+        for variable in gapped:
+            _snap_to_domain(variable)
+
+
+def _snap_to_domain(variable: Variable) -> None:
+    if variable.value is not None:
+        nearest = nearest_allowed(variable)
+        if abs(nearest - variable.value) <= TOLERANCE * (1 + abs(nearest)):
+            variable.set_value(nearest, skip_validation=True)
 
 
 def _with_gaps(model: Model) -> list[Any]:
@@ -57,21 +65,6 @@ def _with_gaps(model: Model) -> list[Any]:
     odd = {key for key, v in one_of_each.items() if not (v.is_continuous() or v.is_integer())}
     found = {id(v): v for v in variables if id(v._domain) in odd and not v.fixed} if odd else {}
     return list(found.values())
-
-
-def _restore(variable: Variable, domain: Any, bounds: tuple[Any, Any]) -> None:
-    variable.domain, variable.bounds = domain, bounds
-    if variable.value is not None:
-        nearest = nearest_allowed(variable)
-        if abs(nearest - variable.value) <= TOLERANCE * (1 + abs(nearest)):
-            variable.set_value(nearest, skip_validation=True)
-
-
-def _remove(model: Model, block: Block) -> None:
-    for suffix in model.component_objects(pyo.Suffix, descend_into=False):
-        for component in (*block.links.values(), *block.choice.values(), *block.count.values()):
-            suffix.pop(component, None)
-    model.del_component(block)
 
 
 def _add_domain(block: Block, variable: Variable) -> None:
