@@ -1,3 +1,4 @@
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,8 +10,9 @@ from hypothesis import strategies as st
 from railopt import InputError, Search, SolveError, minimize, minimize_model
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.search import NSBA, Seeker
-from railopt.solvers.search.ranking import score, unbeaten
+from railopt.solvers.search.ranking import front_numbers, score, unbeaten
 from railopt.solvers.search.seeker import step_lengths
+from tests.own_searches import Climber, Scatterer
 
 METHODS = ["mayfly", "seeker", "nsba", "ga", "pso", "nsga2"]
 BOX = [(-5, 5)] * 3
@@ -175,3 +177,75 @@ def test_a_linear_rest_goes_to_highs():
     model.cost = pyo.Objective(expr=model.n + model.y)
     found = minimize_model(model, [model.n], max_evaluations=40)
     assert (found.inner_solver, model.n.value, found.objective) == ("highs", 4, pytest.approx(8))
+
+
+@given(st.integers(1, 3), st.lists(st.tuples(*[st.integers(0, 3)] * 3), min_size=1, max_size=14))
+def test_fronts_are_numbered_as_by_peeling_them_off(objectives, rows):
+    rows = [row[:objectives] for row in rows]
+    left, peeled = set(rows), []
+    while left:
+        peeled.append(
+            {a for a in left if not any(b != a and all(np.less_equal(b, a)) for b in left)}
+        )
+        left -= peeled[-1]
+    expected = [next(k for k, front in enumerate(peeled) if row in front) for row in rows]
+    assert front_numbers(np.array(rows, float)).tolist() == expected
+
+
+@pytest.mark.parametrize("method", [Climber, Climber(spread=0.02)])
+def test_a_users_class_or_object_is_a_method(method):
+    found = minimize(bowl, BOX, method=method, batch=True, max_evaluations=2000)
+    assert found.method == "Climber"
+    assert found.x == pytest.approx([1.5] * 3, abs=0.2)
+
+
+def test_a_method_that_skips_the_starts_is_told_its_own_points_scores():
+    told = []
+
+    class Corners:
+        def steps(self, arena):
+            told.append((yield [[0, 0, 0], [1, 1, 1]]))
+
+    found = minimize(bowl, BOX, method=Corners, starts=[[1.5] * 3, [1] * 3, [2] * 3])
+    assert told[0].tolist() == [[0, 3 * 6.5**2], [0, 3 * 3.5**2]]
+    assert (found.objective, found.evaluations, found.stopped_by) == (0, 5, "exhausted")
+
+
+def yielding(*batches):
+    return type("Odd", (), {"steps": lambda self, arena: (batch for batch in batches)})
+
+
+class Fussy(Climber):
+    def __init__(self, spread):
+        super().__init__(spread)
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        ("mayfy", "must be one of mayfly, .* not 'mayfy'"),
+        (bowl, "with a method steps"),
+        (Fussy, "Fussy cannot be made without settings"),
+        (type("Odd", (), {"steps": lambda self, arena: [[0, 0, 0]]}), "must yield its points"),
+        (yielding(), "before it yielded any point"),
+        (yielding([0.5] * 3), r"rows of 3 finite numbers, not an array of shape \(3,\)"),
+        (yielding([[0.5] * 3], np.zeros((0, 3))), "one or more rows"),
+        (yielding([[np.nan] * 3]), "not NaN"),
+        (yielding("abc"), "not 'abc'"),
+    ],
+)
+def test_a_method_that_does_not_fit_is_refused(method, message):
+    with pytest.raises(InputError, match=message):
+        minimize(bowl, BOX, method=method)
+
+
+def test_only_pymoos_own_methods_need_pymoo(monkeypatch):
+    for name in ["pymoo", *(name for name in sys.modules if name.startswith("pymoo."))]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(InputError, match=r'nsga2 needs pymoo, .* "search" extra'):
+        minimize(bowl, BOX, method="nsga2")
+    for method in ("nsba", Scatterer):
+        found = minimize(
+            lambda x: x * [1, -1, 1], BOX, method=method, objectives=3, max_evaluations=200
+        )
+        assert (front_numbers(found.values) == 0).all()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,7 +34,9 @@ class RandomSearch(Method):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Pymoo(Method):
+class PymooMethod(Method):
+    """One of pymoo's algorithms. pymoo is optional, so it is imported only when one runs."""
+
     _module: ClassVar[str]
 
     population: int | None = None
@@ -41,6 +44,11 @@ class _Pymoo(Method):
     def __post_init__(self) -> None:
         if self.population is not None:
             require_count("population", self.population, 2)
+
+    @staticmethod
+    def is_installed() -> bool:
+        """Whether pymoo is."""
+        return find_spec("pymoo") is not None
 
     def steps(self, arena: Arena) -> Steps:
         """Each generation is one batch. It ends when pymoo can breed no new point."""
@@ -83,7 +91,7 @@ def _rounding(arena: Arena) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GA(_Pymoo):
+class GA(PymooMethod):
     """pymoo's genetic algorithm; its population is 100 unless given."""
 
     name: ClassVar[str] = "ga"
@@ -91,7 +99,7 @@ class GA(_Pymoo):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PSO(_Pymoo):
+class PSO(PymooMethod):
     """pymoo's adaptive particle swarm; its population is 25 unless given."""
 
     name: ClassVar[str] = "pso"
@@ -99,7 +107,7 @@ class PSO(_Pymoo):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NSGA2(_Pymoo):
+class NSGA2(PymooMethod):
     """pymoo's NSGA-II; its population is 100 unless given."""
 
     name: ClassVar[str] = "nsga2"

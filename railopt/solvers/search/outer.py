@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from railopt.core.errors import InfeasibleError
 from railopt.core.modelling import Model
-from railopt.solvers.search.method import Method
+from railopt.solvers.search.method import AnyMethod
 from railopt.solvers.search.result import SearchResult
 from railopt.solvers.search.run import minimize
 
@@ -37,7 +37,7 @@ def minimize_model(
     model: Model,
     outer: Iterable[Any],
     *,
-    method: str | Method | None = None,
+    method: AnyMethod | None = None,
     starts: ArrayLike | None = None,
     max_evaluations: int | None = None,
     max_seconds: float | None = None,

@@ -4,6 +4,8 @@ A score is a row: the total constraint violation, then the objectives. A failed 
 infinity throughout, and so ranks last.
 """
 
+from bisect import bisect_left
+
 import numpy as np
 
 from railopt.core.arrays import Bools, Floats, Ints
@@ -42,7 +44,7 @@ def unbeaten(scores: Floats) -> Ints:
         return np.asarray(order[is_kept])
     is_kept[1:] = (values[1:] != values[:-1]).any(axis=1)
     order = order[is_kept]
-    return np.asarray(order[_front_numbers(scores[order, 1:]) == 0] if len(order) > 1 else order)
+    return np.asarray(order[front_numbers(scores[order, 1:]) == 0] if len(order) > 1 else order)
 
 
 def by_front_and_crowding(scores: Floats) -> Ints:
@@ -51,15 +53,35 @@ def by_front_and_crowding(scores: Floats) -> Ints:
     front, room = np.zeros(len(scores)), np.zeros(len(scores))
     if len(feasible):
         values = scores[feasible, 1:]
-        front[feasible] = numbers = _front_numbers(values)
+        front[feasible] = numbers = front_numbers(values)
         room[feasible] = _crowding_distance(values, numbers)
     return np.lexsort((-room, front, scores[:, 0]))
 
 
-def _front_numbers(values: Floats) -> Ints:
-    from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+def front_numbers(values: Floats) -> Ints:
+    """0 for the rows that no other dominates, 1 for those that only these dominate, and so on."""
+    # In this order a row can be dominated only by earlier ones.
+    order, numbers = best_first(values), np.zeros(len(values), dtype=np.int64)
+    if values.shape[1] <= 2:
+        numbers[order] = _fronts_in_a_plane(values[order])
+        return numbers
+    ranked, found = values[order], numbers.copy()
+    for row, value in enumerate(ranked):
+        dominates = (ranked[:row] <= value).all(axis=1) & (ranked[:row] < value).any(axis=1)
+        found[row] = found[:row][dominates].max(initial=-1) + 1
+    numbers[order] = found
+    return numbers
 
-    return np.asarray(NonDominatedSorting().do(values, return_rank=True)[1], dtype=np.int64)
+
+def _fronts_in_a_plane(ranked: Floats) -> list[int]:
+    """A front dominates a row only if its latest member does, and those members stay sorted."""
+    latest: list[list[float]] = []
+    numbers = []
+    for row in ranked[:, ::-1].tolist():
+        number = bisect_left(latest, row)
+        latest[number : number + 1] = [row]
+        numbers.append(number)
+    return numbers
 
 
 def _crowding_distance(values: Floats, front: Ints) -> Floats:

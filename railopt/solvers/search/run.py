@@ -13,7 +13,7 @@ from railopt.core.progress import Stage
 from railopt.core.progress import progress as shown
 from railopt.solvers.clock import solving
 from railopt.solvers.search.evaluation import Function, evaluate
-from railopt.solvers.search.method import Method
+from railopt.solvers.search.method import AnyMethod
 from railopt.solvers.search.result import SearchResult
 from railopt.solvers.search.state import Search
 
@@ -23,7 +23,7 @@ def minimize(
     function: Function,
     bounds: ArrayLike,
     *,
-    method: str | Method | None = None,
+    method: AnyMethod | None = None,
     objectives: int = 1,
     constraints: int = 0,
     integers: bool | Sequence[int] = (),
@@ -43,10 +43,10 @@ def minimize(
 
     ``method`` is mayfly (the default), seeker, ga or pso; nsba (the default for several
     objectives) or nsga2; random, the baseline for any number of objectives; the papers' own
-    seeker-printed or nsba-printed; or one of their classes' objects. ``integers`` holds indices,
-    or is True for all. ``starts`` are evaluated first. The first budget reached ends the search;
-    with none given it makes 10,000 evaluations. Ctrl-C returns the best so far, marked as
-    interrupted. ``progress`` says on stderr how far a long search has come.
+    seeker-printed or nsba-printed; or a method's class or object, which may be your own.
+    ``integers`` holds indices, or is True for all. ``starts`` are evaluated first. The first
+    budget reached ends the search; with none given it makes 10,000 evaluations. Ctrl-C returns the
+    best so far, marked as interrupted. ``progress`` says on stderr how far a long search has come.
     """
     if not callable(function):
         raise InputError(f"function: must be callable, not {function!r:.80}")

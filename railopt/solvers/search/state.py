@@ -10,24 +10,15 @@ from numpy.typing import ArrayLike
 
 from railopt.core.arrays import Floats
 from railopt.core.errors import InputError, SolveError
-from railopt.solvers.search.baselines import GA, NSGA2, PSO, RandomSearch
-from railopt.solvers.search.bees import NSBA
 from railopt.solvers.search.checks import require_count, require_within
+from railopt.solvers.search.choice import METHODS as METHODS
+from railopt.solvers.search.choice import choose_method
 from railopt.solvers.search.evaluation import as_rows
-from railopt.solvers.search.mayfly import Mayfly
-from railopt.solvers.search.method import Arena, Method
+from railopt.solvers.search.method import AnyMethod, Arena
 from railopt.solvers.search.ranking import score, unbeaten
 from railopt.solvers.search.result import SearchResult, Stop
-from railopt.solvers.search.seeker import Seeker
 from railopt.solvers.search.space import Space
 
-METHODS: dict[str, Method] = {
-    **{m.name: m for m in (Mayfly(), Seeker(), NSBA(), GA(), PSO(), NSGA2(), RandomSearch())},
-    "seeker-printed": Seeker(printed=True),
-    "nsba-printed": NSBA(
-        population=50, max_population=150, min_spread=0.005, max_spread=0.5, scouts=0.5
-    ),
-}
 DEFAULT_EVALUATIONS = 10_000
 
 
@@ -41,7 +32,7 @@ class Search:
         self,
         bounds: ArrayLike,
         *,
-        method: str | Method | None = None,
+        method: AnyMethod | None = None,
         objectives: int = 1,
         constraints: int = 0,
         integers: bool | Sequence[int] = (),
@@ -59,16 +50,17 @@ class Search:
             max_evaluations = DEFAULT_EVALUATIONS
         if max_evaluations is not None:
             require_count("max_evaluations", max_evaluations, 1)
-        self._method, self._seed = _chosen(method, objectives), int(seed)
-        self._name = method if isinstance(method, str) else self._method.name
+        chosen = choose_method(method, objectives)
+        self._name, self._seed = chosen.name, int(seed)
         self._objectives, self._width = objectives, objectives + constraints
         self._max_evaluations, self._max_seconds = max_evaluations, max_seconds or math.inf
         self._space = space = Space(bounds, integers)
         self._starts = space.checked_starts(starts)
         random = np.random.default_rng(seed)
         opening = space.to_unit(self._starts)
+        opening.flags.writeable = False
         self._arena = Arena(space, objectives, opening, random, self._spent, max_evaluations)
-        self._steps = self._method.steps(self._arena)
+        self._steps = chosen.steps(self._arena)
         self._asked: Floats | None = None
         self._best = np.empty((0, space.size)), np.empty((0, 1 + objectives))
         self._history: list[list[float]] = []
@@ -76,7 +68,9 @@ class Search:
         self._first_error: str | None = None
         self._stopped_by: Stop | None = None
         self._started = time.perf_counter()
-        self._next = next(self._steps)
+        if (first := next(self._steps, None)) is None:
+            raise InputError(f"method {chosen.name}: steps ended before it yielded any point")
+        self._next = first
 
     @property
     def done(self) -> bool:
@@ -171,19 +165,3 @@ class Search:
         if self._max_evaluations is not None:
             return self._evaluations / self._max_evaluations
         return min(self._seconds() / self._max_seconds, 1.0)
-
-
-def _chosen(method: str | Method | None, objectives: int) -> Method:
-    if method is None:
-        method = "mayfly" if objectives == 1 else "nsba"
-    chosen = METHODS.get(method) if isinstance(method, str) else method
-    if not isinstance(chosen, Method):
-        raise InputError(
-            f"method: must be one of {', '.join(METHODS)} or an object such as Mayfly(), "
-            f"not {method!r}"
-        )
-    if objectives > 1 and not chosen.finds_fronts:
-        raise InputError(
-            f"method: {chosen.name} takes one objective; for more use nsba, nsga2 or random"
-        )
-    return chosen
