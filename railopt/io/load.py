@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, Unpack, cast, runtime_checkable
+from typing import TypeVar, Unpack, cast
 
 from railopt.core.cases_read import log_read
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.data.base import FRAME_LABEL, Case
 from railopt.data.journey import Journey
+from railopt.data.source import FilePath as FilePath
+from railopt.data.source import Frame
+from railopt.data.source import Source as Source
 from railopt.data.supply import Supply
 from railopt.data.timetable import Timetable
 from railopt.data.track import Track
@@ -23,19 +26,6 @@ from railopt.io.documents import read_document as read_document
 from railopt.io.options import ReadOptions, reading
 
 BUNDLED = Path(__file__).parents[1] / "data" / "bundled"
-
-
-@runtime_checkable
-class Frame(Protocol):
-    """A pandas frame, described here so that reading a file need not import pandas."""
-
-    def itertuples(self) -> Any: ...
-
-
-FilePath = str | os.PathLike[str]
-Source = FilePath | Frame | list[FilePath | Frame]
-"""A file, ``FILE#ID`` for one of several entries in it, a bundled name, a folder of tables or a
-frame. Several that make one case are joined as ``A+B``, or given as a list."""
 
 _Case = TypeVar("_Case", bound=Case)
 
