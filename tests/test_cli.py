@@ -85,7 +85,7 @@ def test_json_tables_and_report_and_loading_them_again(cli, tmp_path, command):
         (["drive", "city-metro", "metro-train", "--time", 9], 3, "below the minimum of"),
         (["simulate", "city-metro", "metro-train", "--to-stop", 9], 2, "stops 0 to 5"),
         (["engines", "city-metro", "metro-train"], 2, "--engines and --slew"),
-        (["engines", "city-metro", "class-185", "--engines", 7], 2, "2 to 6"),
+        (["engines", "city-metro", "class-185", "--engines", 7], 2, "1 to 6"),
         (["supply", "guangzhou-line-2", "--dwell-up", "a"], 2, "whole numbers"),
         (["supply", "metro-train"], 2, "a supply is needed"),
         (["reproduce", "nobody"], 2, "din, lu"),
