@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict
 
 if TYPE_CHECKING:
     from railopt.data.journey import Journey
+    from railopt.data.source import Source
     from railopt.data.timetable import Timetable
-    from railopt.io.load import Source
 
     JourneySource = Source | Journey | Timetable
 else:

@@ -39,6 +39,9 @@ class Train(Case):
 
     mass_t: Annotated[Number, Field(ge=0.1, le=100_000)]
     """Mass as it runs, with its load and any battery."""
+    refit_mass_t: Number = 0.0
+    """The part of ``mass_t`` that other equipment added or saved, as a study that changes the
+    battery sets it. A timetable's masses are raised by as much."""
     rotating_mass_factor: Annotated[Number, Field(ge=1, le=1.6)] = 1.0
     """Inertia over mass: 1.06 adds 6 % for wheels and motors."""
     length_m: Annotated[Number, Field(ge=0, le=10_000)] = 0.0
@@ -114,6 +117,18 @@ class Train(Case):
             return 0.0
         tabulated = max((row[1] for row in self.regen_effort_kn), default=self.max_regen_force_kn)
         return min(self.max_regen_force_kn or tabulated, tabulated)
+
+    def heavier(self, tonnes: float) -> Self:
+        """With equipment that adds this mass, or saves it, whatever load a timetable gives."""
+        if not tonnes:
+            return self
+        refitted = self.weighing(round(self.mass_t + tonnes, 6))
+        return refitted.model_copy(update={"refit_mass_t": round(self.refit_mass_t + tonnes, 6)})
+
+    def weighing(self, mass_t: float) -> Self:
+        """With another mass, and the same resistance, forces and powers. It is not validated."""
+        driven = None if self.adhesive_mass_t is None else min(self.adhesive_mass_t, mass_t)
+        return self.model_copy(update={"mass_t": mass_t, "adhesive_mass_t": driven})
 
     def doubts(self) -> list[str]:
         """Remarks on tables that end below the top speed, and on maps that disagree."""

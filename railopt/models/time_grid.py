@@ -102,8 +102,11 @@ def time_grid(
     timing_points: Sequence[float] = (),
     free_sections: bool = False,
     long_steps: bool = False,
+    longest_s: float = np.inf,
 ) -> TimeGrid:
     """Steps of about ``step_s`` for a run like ``guide``, or longer ones where nothing changes.
+
+    No long step lasts more than ``longest_s``, unless ``step_s`` does.
 
     With ``timing_points`` every stop gets a dwell phase, since a timetable may want one. With
     ``free_sections`` only stops, timing points and the ends of wires end a phase.
@@ -128,7 +131,7 @@ def time_grid(
     time = np.maximum.accumulate(time)
 
     if long_steps:
-        clock, wanted = _steps_wanted(guide, switches, step_s)
+        clock, wanted = _steps_wanted(guide, switches, step_s, max(longest_s, step_s))
         at_ends = np.interp(time, clock, wanted)
         counts = np.maximum(np.rint(np.diff(at_ends)), 1)
     else:
@@ -182,7 +185,9 @@ def _with_ends_at(ends: Floats, guide: Trajectory, times: Floats, step_s: float)
     return with_points(ends, guide.at_times(times[is_clear])[0], 0.05)
 
 
-def _steps_wanted(guide: Trajectory, switches: Floats, step_s: float) -> tuple[Floats, Floats]:
+def _steps_wanted(
+    guide: Trajectory, switches: Floats, step_s: float, longest_s: float
+) -> tuple[Floats, Floats]:
     """Times, and how many steps are wanted up to each."""
     clock = np.linspace(0, guide.time[-1], max(int(2 * guide.time[-1] / step_s), 200))
     middle = (clock[:-1] + clock[1:]) / 2
@@ -190,6 +195,7 @@ def _steps_wanted(guide: Trajectory, switches: Floats, step_s: float) -> tuple[F
     rate = np.abs(np.diff(speed)) / np.diff(clock)
     longest = np.minimum(_LONGEST * step_s, _longest_at(guide, guide.at_times(middle)[0]))
     longest = np.where(speed[:-1] + speed[1:] > 0, longest, _LONGEST_STANDING * step_s)
+    longest = np.minimum(longest, longest_s)
     step = np.minimum(longest, _SPEED_STEP * step_s / np.maximum(rate, 1e-9))
     at = np.minimum(np.searchsorted(middle, np.append(switches, 0.0)), len(step) - 1)
     step[at] = np.minimum(step[at], _AT_SWITCH * step_s)

@@ -86,9 +86,9 @@ def _add_windows(
     )
 
 
-def timing_of(model: Model) -> Timing:
+def timing_of(model: Model, built: Timing | None = None) -> Timing:
     """The timing as the model now states it: its present running time, less what is deactivated."""
-    timing: Timing = model.timing
+    timing: Timing = built or model.timing
     if timing.has_windows:
         points = list(timing.points)
         for name, side in (
@@ -109,6 +109,6 @@ def timing_of(model: Model) -> Timing:
     return replace(timing, span_ends=np.empty(0), span_times=np.empty(0))
 
 
-def departure_of(model: Model) -> float:
+def departure_of(model: Model, timing: Timing | None = None) -> float:
     """When the model's run starts, on its timing's time."""
-    return float(model.departure_s.value) if model.timing.has_windows else 0.0
+    return float(model.departure_s.value) if (timing or model.timing).has_windows else 0.0
