@@ -1,8 +1,9 @@
 """Where the time-based model puts its steps.
 
-A run is cut into phases: each dwell, and each stretch with one speed limit, one line force and a
-wire or none. A guiding run gives each phase a whole number of steps. Their length stays a variable,
-so a phase can take any time and the train meets each change of the line exactly at a step's end.
+A run is cut into phases: each dwell or layover, and each stretch with one speed limit, one line
+force and one supply. A guiding run gives each phase a whole number of steps. Their length stays a
+variable, so a phase can take any time and the train meets each change of the line exactly at a
+step's end.
 
 With long steps, a phase also ends where the guide switches between pulling, coasting and braking.
 The steps are then short only near those switches, and where the speed changes.
@@ -124,8 +125,8 @@ def time_grid(
         ends = _with_ends_at(line, guide, switches, step_s)
     else:
         ends = with_points(line, _tight_switches(fastest, guide, marks), 0.5)
-    has_dwell = (route.dwells > 1e-6) | bool(len(timing_points))
-    position = np.sort(np.append(ends, route.stops[1:-1][has_dwell]))
+    has_dwell = route.may_stand if len(timing_points) else route.stands > 1e-6
+    position = np.sort(np.append(ends, route.stops[has_dwell]))
     leaves = np.diff(position, prepend=-np.inf) == 0
     time = np.where(leaves, departure_at(guide, position), guide.arrival_at(position))
     time = np.maximum.accumulate(time)

@@ -132,7 +132,7 @@ def _add_clock(block: Block, grid: TimeGrid) -> None:
         block.phases, bounds=lambda _, p: (usual[p] / _STRETCH, usual[p] * _STRETCH)
     )
     for p in np.flatnonzero(grid.is_dwell).tolist():
-        dwell = float(block.route.dwells[grid.places.stop[grid.first_point[p]] - 1])
+        dwell = float(block.route.stands[grid.places.stop[grid.first_point[p]]])
         step[p].bounds = dwell / counts[p], None
         step[p].fix(dwell / counts[p])
     block.clock_s = clock = pyo.Var(range(len(counts) + 1))
@@ -154,7 +154,9 @@ def _add_state(block: Block, grid: TimeGrid) -> Floats:
     route, sections = block.route, block.route.sections
     piece_limit = sections.limit[route.section_at((grid.line[:-1] + grid.line[1:]) / 2)]
     first_piece = np.searchsorted(grid.line, grid.position[:-1], "right") - 1
-    limit = (np.maximum.reduceat(piece_limit, first_piece) * ~grid.is_dwell)[grid.phase]
+    # The extra piece is for a layover at the end of the line.
+    highest = np.maximum.reduceat(np.append(piece_limit, 0.0), first_piece)
+    limit = np.where(grid.is_dwell, 0.0, highest)[grid.phase]
     top = np.minimum(np.append(limit, np.inf), np.append(np.inf, limit))
     edge = np.minimum(np.searchsorted(sections.edges, grid.position), len(sections.edges) - 1)
     caps = np.where(sections.edges[edge] == grid.position, sections.edge_limit[edge], np.inf)
@@ -281,8 +283,9 @@ def plan_of(block: Block) -> SpeedPlan:
     grid = block.grid
     moves = ~grid.is_dwell[grid.phase]
     points = np.append(True, moves)
-    dwells = np.zeros(len(block.route.dwells))
+    stands = np.zeros(len(block.route.stops))
     stops = grid.places.stop[grid.first_point[:-1][grid.is_dwell]]
-    dwells[stops - 1] = (values_of(block.step_s) * grid.counts)[grid.is_dwell]
+    stands[stops] = (values_of(block.step_s) * grid.counts)[grid.is_dwell]
     position, speed = values_of(block.position_m)[points], values_of(block.speed_ms)[points]
-    return plan_from(block, position, speed, moves, dwells)
+    plan = plan_from(block, position, speed, moves, stands[1:-1])
+    return plan._replace(layovers=(float(stands[0]), float(stands[-1])))

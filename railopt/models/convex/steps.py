@@ -5,7 +5,7 @@ import numpy as np
 from railopt.core.affine import Affine
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.models.convex.cells import Cells
-from railopt.physics.motion.timing import dwells_of
+from railopt.physics.motion.timing import stands_of
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.outline import Places
 
@@ -27,18 +27,18 @@ class Steps:
     def __init__(
         self, cells: Cells, fastest: Trajectory, like: Trajectory, is_strict: bool = False
     ) -> None:
-        self.is_strict = is_strict
+        self.is_strict, self.like = is_strict, like
         self.cells, self.fastest, self.flat_out = cells, fastest, cells.profile(fastest)
-        self._stop_points = np.searchsorted(cells.grid, fastest.route.stops[1:-1])
+        route, count = fastest.route, len(cells.length)
+        stops = np.flatnonzero(route.may_stand)
+        self._stop_points = np.searchsorted(cells.grid, route.stops[stops])
         after = self._stop_points * cells.per_interval
-        self.cell: Ints = np.insert(np.arange(len(cells.length)), after, after)
-        """For a dwell, the cell that follows it."""
-        self.stop: Ints = np.insert(
-            np.full(len(cells.length), -1), after, 1 + np.arange(len(after))
-        )
+        self.cell: Ints = np.insert(np.arange(count), after, np.minimum(after, count - 1))
+        """For a dwell, a cell beside it."""
+        self.stop: Ints = np.insert(np.full(count, -1), after, stops)
         self.is_moving: Bools = self.stop < 0
-        self.least_s: Floats = np.insert(self.flat_out.time, after, fastest.route.dwells)
-        self.like, self.like_s = like, np.insert(cells.profile(like).time, after, dwells_of(like))
+        self.least_s: Floats = np.insert(self.flat_out.time, after, route.stands[stops])
+        self.like_s: Floats = np.insert(cells.profile(like).time, after, stands_of(like)[stops])
 
     def before(self, positions: Floats) -> Ints:
         """How many steps are over when the train arrives at these points of the grid."""
@@ -54,8 +54,9 @@ class Steps:
         """Add up each interval's cells; a dwell stays as it is."""
         if self.cells.per_interval == 1:
             return per_step
-        firsts = np.flatnonzero(self.cell % 2 == 0)
-        return per_step[firsts] + per_step[firsts + 1] * self.is_moving[firsts]
+        firsts = np.flatnonzero((self.cell % 2 == 0) | ~self.is_moving)
+        has_second = self.is_moving[firsts]
+        return per_step[firsts] + per_step[firsts + has_second] * has_second
 
     def places(self) -> Places:
         """Where the train is in each."""

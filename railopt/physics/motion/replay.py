@@ -48,6 +48,8 @@ class SpeedPlan(NamedTuple):
     most_regen_power: Floats | None = None
     most_regen_force: Floats | None = None
     """Friction gives what these two leave. Without them the electric brake is used first."""
+    layovers: tuple[float, float] | None = None
+    """Time at the first and the last stop; the route's if not given."""
 
 
 class Replay(NamedTuple):
@@ -143,7 +145,9 @@ def replay(route: Route, plan: SpeedPlan) -> Replay:
             raise error(f"in the replay the train {fault} at {route.place(position[where][0])}")
     speed = np.sqrt(2 * kinetic)
     most_regen = np.minimum(regen_force, 2 * regen_power / (speed[:-1] + speed[1:]))
-    trajectory = trajectory_of(route, position, speed, force, plan.dwells, most_regen)
+    trajectory = trajectory_of(
+        route, position, speed, force, plan.dwells, most_regen, plan.layovers
+    )
     return Replay(trajectory, speed[first_step] - plan.speed)
 
 

@@ -7,9 +7,7 @@ import numpy as np
 
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InputError
-from railopt.physics.motion.laws import (
-    Vehicle,
-)
+from railopt.physics.motion.laws import Vehicle
 
 
 class Sections(NamedTuple):
@@ -59,6 +57,24 @@ class Route:
     """The trip of each leg, from 0."""
     entry_speed: float
     exit_speed: float
+    layovers: tuple[float, float] = (0.0, 0.0)
+    """The least time at the first stop before the train leaves, and at the last on arrival."""
+
+    @property
+    def stands(self) -> Floats:
+        """The time at every stop: the layovers at the ends, and the dwells between."""
+        return np.concatenate([self.layovers[:1], self.dwells, self.layovers[1:]])
+
+    @property
+    def may_stand(self) -> Bools:
+        """Whether a timetable could hold the train at each stop; at an end, only in a layover."""
+        may_stand = self.stands > 0
+        may_stand[1:-1] = True
+        return np.asarray(may_stand)
+
+    def with_stands(self, stands: Floats) -> Self:
+        """The same route with another time at every stop."""
+        return replace(self, dwells=stands[1:-1], layovers=(float(stands[0]), float(stands[-1])))
 
     @property
     def dwell(self) -> float:
@@ -140,7 +156,7 @@ class Route:
         )
 
     def part(self, first: int, last: int) -> Self:
-        """The route from one of its stops to a later one, at the same positions."""
+        """The route from one of its stops to a later one, at the same positions. No layovers."""
         edges, kept = self.sections.edges, slice(first, last + 1)
         part = self.on_edges(edges[(edges >= self.stops[first]) & (edges <= self.stops[last])])
         return replace(
@@ -153,4 +169,5 @@ class Route:
             leg_trip=self.leg_trip[first:last],
             entry_speed=float(part.sections.edge_limit[0]),
             exit_speed=float(part.sections.edge_limit[-1]),
+            layovers=(0.0, 0.0),
         )

@@ -30,10 +30,21 @@ def time_in_motion(run: Trajectory, marks: Floats) -> Floats:
     return np.diff(moved)
 
 
+def stands_of(run: Trajectory) -> Floats:
+    """How long a run stands at every stop, the first and the last included."""
+    stops = run.route.stops
+    return departure_at(run, stops) - run.time[np.searchsorted(run.position, stops)]
+
+
 def dwells_of(run: Trajectory) -> Floats:
     """How long a run stands at each intermediate stop."""
-    stops = run.route.stops[1:-1]
-    return departure_at(run, stops) - run.time[np.searchsorted(run.position, stops)]
+    return stands_of(run)[1:-1]
+
+
+def layovers_of(run: Trajectory) -> tuple[float, float]:
+    """How long a run stands before its first departure, and after its last arrival."""
+    first, last = stands_of(run)[[0, -1]].tolist()
+    return first, last
 
 
 @dataclass(frozen=True)

@@ -163,16 +163,23 @@ def trajectory_of(
     force: Floats,
     dwells: Floats | None = None,
     most_regen: Floats | None = None,
+    layovers: tuple[float, float] | None = None,
 ) -> Trajectory:
-    """Time a run of constant-acceleration steps, and add a dwell at each intermediate stop."""
+    """Time a run of constant-acceleration steps, and add the time that it stands at each stop.
+
+    ``dwells`` and ``layovers`` are the route's unless they are given.
+    """
     duration = 2 * np.diff(position) / (speed[:-1] + speed[1:])
-    stops = route.stops[1:-1]
-    dwells = route.dwells if dwells is None else dwells
-    stops, dwells = stops[dwells > 1e-6], dwells[dwells > 1e-6]
+    stands = route.stands
+    if dwells is not None:
+        stands[1:-1] = dwells
+    if layovers is not None:
+        stands[[0, -1]] = layovers
+    stops, stands = route.stops[stands > 1e-6], stands[stands > 1e-6]
     at = np.searchsorted(position, stops)
     return Trajectory(
         route=route,
-        time=np.append(0.0, np.cumsum(np.insert(duration, at, dwells))),
+        time=np.append(0.0, np.cumsum(np.insert(duration, at, stands))),
         position=np.insert(position, at, stops),
         speed=np.insert(speed, at, speed[at]),
         force=np.insert(force, at, 0.0),

@@ -11,7 +11,7 @@ from railopt.core.errors import InfeasibleError
 from railopt.core.notices import notice
 from railopt.physics.motion.bands import BRAKE, REGEN
 from railopt.physics.motion.capped import capped_run
-from railopt.physics.motion.timing import dwells_of, time_in_motion
+from railopt.physics.motion.timing import stands_of, time_in_motion
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.planning.duty.duty import Duty
 
@@ -26,7 +26,7 @@ def equal_time_run(duty: Duty, like: Trajectory, departure: float = 0.0) -> Traj
     Each trip has one cap. Where that would miss a window, the run passes there when ``like`` does,
     with another cap beyond. ``None``, with a notice, if no such run keeps the times.
     """
-    timing, route = duty.timing, replace(duty.route, dwells=dwells_of(like))
+    timing, route = duty.timing, duty.route.with_stands(stands_of(like))
     marks = np.union1d(route.stops[route.trip_ends], timing.span_ends)
     if timing.least_leg_times is not None:
         marks = route.stops

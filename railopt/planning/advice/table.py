@@ -101,13 +101,16 @@ def _leg_of(run: Trajectory, leg: int) -> Trajectory:
 def _keeping_departures(run: Trajectory, legs: list[Followed]) -> Trajectory:
     """The driven legs as one run, which leaves each stop when ``run`` does if it can."""
     durations = [np.sum(2 * np.diff(g.position) / (g.speed[:-1] + g.speed[1:])) for g in legs]
-    gaps = np.diff(departure_at(run, run.route.stops[:-1]))
+    departures = departure_at(run, run.route.stops)
+    stands = np.maximum(np.diff(departures) - durations, 0.0)
+    last_layover = float(stands[-1]) if run.route.layovers[1] else 0.0
     return trajectory_of(
         run.route,
         np.concatenate([run.position[:1], *(leg.position[1:] for leg in legs)]),
         np.concatenate([run.speed[:1], *(leg.speed[1:] for leg in legs)]),
         np.concatenate([leg.force for leg in legs]),
-        np.maximum(gaps - durations[:-1], 0.0),
+        stands[:-1],
+        layovers=(float(departures[0]), last_layover),
     )
 
 

@@ -101,18 +101,22 @@ def read_run(model: Model, duty: Duty) -> ConvexRun:
     force += running_resistance(vehicle, *means, tunnel)
     force += cells.mean(sections.edges, sections.line_force)
     duration = values_of(motion.step_s)
-    plan = SpeedPlan(cells.grid, speed, force, duration[~steps.is_moving])
+    stood = np.zeros(len(route.stops))
+    stood[steps.stop[~steps.is_moving]] = duration[~steps.is_moving]
+    plan = SpeedPlan(cells.grid, speed, force, stood[1:-1], layovers=(stood[0], stood[-1]))
     waiting = float((duration[steps.is_moving] - cells.length / means[0]).sum())
     duration[steps.is_moving] = cells.length / means[0]
     sources = model.sources.component_map() if model.component("sources") is not None else {}
     return ConvexRun(
         plan=plan,
-        trajectory=trajectory_of(route, plan.position, speed, force, plan.dwells),
+        trajectory=trajectory_of(
+            route, plan.position, speed, force, plan.dwells, layovers=plan.layovers
+        ),
         departure=model.clock_s[0].value if duty.timing.has_windows else 0.0,
         cost=float(model.cost.values()[0]),
         waits=waiting > _WAITING_S + _WAITING_SHARE * duty.fastest.running_time,
         time=np.append(0.0, np.cumsum(duration)),
-        position=np.append(cells.grid[steps.cell], cells.grid[-1]),
+        position=cells.grid[np.append(0, np.cumsum(steps.is_moving))],
         energy_kwh={name: values_of(block.energy_kwh) for name, block in sources.items()},
         levels={
             name: values_of(block.level)

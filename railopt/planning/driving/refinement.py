@@ -59,7 +59,7 @@ class Refiner:
         # Near the minimum time a second is all but priceless, and time is what can be got right.
         tolerance = max(_SHARE * abs(run.energy), least_tolerance(route), _TIME * typical)
         tolerance *= self._looseness
-        planned = trajectory_of(route, *plan[:4], plan.most_regen_force)
+        planned = trajectory_of(route, *plan[:4], plan.most_regen_force, plan.layovers)
         energy = run.energy + typical * (run.time[-1] - planned.time[-1])
         gain = np.inf if self._coarser is None else abs(self._coarser - run.energy)
         # Braking below the least speed of regeneration goes only in step with the grid.

@@ -138,8 +138,9 @@ def pose_duty(
 ) -> Duty:
     """Read and check the inputs of a run.
 
-    ``has_own_power`` says that the train needs no wire although its file names no source. Unless
-    the duty is ``screened``, its windows may be too tight for the train.
+    ``has_own_power`` is for a study that follows the train's own sources: the train needs no wire,
+    and the layovers at the ends of a timetable count. Unless the duty is ``screened``, its windows
+    may be too tight for the train.
     """
     run = Run(**options)
     track, train = load_track(track), load_train(train)
@@ -155,7 +156,7 @@ def pose_duty(
     if schedule is None:
         route, timing = build_route(track, train, run), None
     else:
-        route, timing = scheduled(track, train, run, schedule)
+        route, timing = scheduled(track, train, run, schedule, with_layovers=has_own_power)
     if has_own_power:
         unlimited = np.full(len(route.wired), np.inf)
         route = route.with_sections(traction_power=unlimited, regen_power=unlimited)

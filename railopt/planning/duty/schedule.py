@@ -13,7 +13,7 @@ from railopt.core.notices import notice
 from railopt.core.units import KMH
 from railopt.data.journey import Journey, TimingPoint
 from railopt.data.run import Run
-from railopt.data.timetable import Call, CallTimes, Timetable
+from railopt.data.timetable import Call, CallTimes, Timetable, clock_text
 from railopt.data.track import SHORTEST_LEG_M, Track
 from railopt.data.train import Train
 from railopt.physics.motion.layout import Trip, dwells_for, route_along, shifts_of
@@ -29,9 +29,13 @@ SET_BY_A_JOURNEY = (
 
 
 def scheduled(
-    track: Track, train: Train, run: Run, schedule: Journey | Timetable
+    track: Track, train: Train, run: Run, schedule: Journey | Timetable, with_layovers: bool = False
 ) -> tuple[Route, Timing]:
-    """The route that stops where the schedule does, with the least dwells that it leaves."""
+    """The route that stops where the schedule does, with the least dwells that it leaves.
+
+    It runs from the first departure to the last arrival. ``with_layovers``, it starts with the
+    first call's arrival and ends with the last call's departure, where a timetable has them.
+    """
     for option in SET_BY_A_JOURNEY:
         if run.has(option):
             raise InputError(f"{option}: a {schedule.kind} sets its own stops, speeds and times")
@@ -39,7 +43,7 @@ def scheduled(
         _check_fit(schedule, track)
         reverse, trips, clock = run.reverse, [list(schedule.timing_points)], None
     else:
-        reverse, trips, clock = _trips_of(schedule, track, run)
+        reverse, trips, clock = _trips_of(schedule, track, run, with_layovers)
     route, points = _laid_out(track, train, run, reverse, trips)
     return route, Timing(route.stops, points=points, label=schedule.label, clock=clock)
 
@@ -104,18 +108,20 @@ def _laid_out(
         if point.max_speed_kmh:
             edge = np.searchsorted(route.sections.edges, point.position_m)
             edge_limit[edge] = point.max_speed_kmh * KMH
-    dwells = dwells_for(run, len(route.dwells)) if run.has("dwell_s") else route.dwells.copy()
+    stands = np.zeros(len(route.stops))
+    if run.has("dwell_s"):
+        stands[1:-1] = dwells_for(run, len(route.dwells))
     for arrival, departure in pairwise(points):
         if arrival.position_m == departure.position_m and arrival.latest_s is not None:
-            stop = np.searchsorted(route.stops, arrival.position_m) - 1
-            dwells[stop] = max(dwells[stop], (departure.earliest_s or 0) - arrival.latest_s)
+            stop = np.searchsorted(route.stops, arrival.position_m)
+            stands[stop] = max(stands[stop], (departure.earliest_s or 0) - arrival.latest_s)
     stop_names = tuple(names[stop] for stop in route.stops.tolist())
-    route = replace(route, dwells=dwells, stop_names=stop_names)
+    route = replace(route.with_stands(stands), stop_names=stop_names)
     return route.with_sections(edge_limit=edge_limit), tuple(points)
 
 
 def _trips_of(
-    timetable: Timetable, track: Track, run: Run
+    timetable: Timetable, track: Track, run: Run, with_layovers: bool
 ) -> tuple[bool, list[list[TimingPoint]], float]:
     """Whether it starts in reverse, each trip's timing points, and the clock time of its start."""
     if run.has("start_clock"):
@@ -124,8 +130,10 @@ def _trips_of(
     backwards = [after < before for before, after in pairwise(places)]
     if run.reverse and not backwards[0]:
         raise InputError(f"reverse: {timetable.label} runs the other way, so leave this out")
-    clock = times[0].passing if times[0].departure is None else times[0].departure
-    assert clock is not None
+    sets_out = times[0].passing if times[0].departure is None else times[0].departure
+    assert sets_out is not None
+    before, after = (_layover(timetable, calls[k], times[k], with_layovers) for k in (0, -1))
+    clock = sets_out - before
     halts = [k for k in range(1, len(calls) - 1) if not calls[k].passing]
     least = dwells_for(run, len(halts)).tolist() if run.has("dwell_s") else [0.0] * len(halts)
     dwell_at = dict(zip(halts, least, strict=True))
@@ -144,7 +152,9 @@ def _trips_of(
         )
         trips[-1].append(point)
 
-    add(0, 0, clock, clock)
+    if before:
+        add(0, 0, clock, clock)
+    add(0, 0, sets_out, sets_out)
     for k, (arrival, departure, passing) in enumerate(times[1:], start=1):
         is_last = k == len(calls) - 1
         turns = not is_last and backwards[k] != backwards[k - 1]
@@ -161,10 +171,11 @@ def _trips_of(
             trips.append([])
         if not is_last:
             leaves = arrival if departure is None else departure
+            fits = arrival is not None and leaves is not None and arrival + dwell_at[k] <= leaves
             # Left free, the train would wait at the platform for a passing time ahead.
-            on_time = leaves is not None and arrival is not None and times[k + 1].passing
-            fits = on_time and (arrival or 0) + dwell_at[k] <= (leaves or 0)
-            add(k, k, leaves, leaves if fits else None)
+            add(k, k, leaves, leaves if fits and times[k + 1].passing else None)
+        elif after:
+            add(k, k - 1, departure, departure)
     brief = [k for k in halts if None in times[k][:2] or times[k].arrival == times[k].departure]
     if brief and not run.has("dwell_s"):
         notice(
@@ -172,6 +183,20 @@ def _trips_of(
             f"{calls[brief[0]].label}, so the train may leave at once; --dwell sets a least one"
         )
     return backwards[0], trips, clock
+
+
+def _layover(timetable: Timetable, call: Call, times: CallTimes, counts: bool) -> float:
+    """How long the train stands at a first or last call; 0, with a notice, unless that counts."""
+    if times.arrival is None or times.departure is None or times.arrival == times.departure:
+        return 0.0
+    if counts:
+        return times.departure - times.arrival
+    notice(
+        f"{timetable.label}: this run lasts from the first departure to the last arrival, so the "
+        f"layover at {call.label} from {clock_text(times.arrival)} to "
+        f"{clock_text(times.departure)} is left out; hybrid, size and engines count it"
+    )
+    return 0.0
 
 
 def _calls_on(

@@ -49,7 +49,8 @@ def trajectory_table(trajectory: Trajectory) -> pd.DataFrame:
     def at_points(work: Floats) -> Floats:
         # Weighting the two neighbouring steps by length makes the trapezoid rule exact.
         around = np.append(0.0, work) + np.append(work, 0.0)
-        return np.asarray(around / (np.append(0.0, length) + np.append(length, 0.0)))
+        reach = np.append(0.0, length) + np.append(length, 0.0)
+        return np.asarray(around / np.maximum(reach, 1e-12))
 
     limit = route.sections.limit[trajectory.section]
     force = at_points(trajectory.force * length)
@@ -77,12 +78,12 @@ def trajectory_table(trajectory: Trajectory) -> pd.DataFrame:
 def legs_table(trajectory: Trajectory, clock: float | None = None) -> pd.DataFrame:
     """One row per leg, with clock times if the run starts ``clock`` seconds after midnight.
 
-    A leg's energy includes the dwell before it.
+    A leg's energy includes the dwell before it, and the last leg's any layover after it.
     """
     route, time = trajectory.route, trajectory.time
     arrival = np.searchsorted(trajectory.position, route.stops[1:])
     departure = np.searchsorted(trajectory.position, route.stops[:-1], "right") - 1
-    energy = np.diff(np.append(0.0, np.cumsum(trajectory.step_energy))[arrival], prepend=0.0) / KWH
+    energy = np.add.reduceat(trajectory.step_energy, np.append(0, arrival[:-1])) / KWH
     table = pd.DataFrame(
         {
             "from": route.stop_names[:-1],
