@@ -11,7 +11,7 @@ import numpy as np
 from search import spread
 
 import railopt
-from railopt.studies.pareto.geometry import gaps_to, hypervolume
+from railopt.planning.front.geometry import gaps_to, hypervolume
 
 EVALUATIONS = 20_000
 SEARCHES = [("nsba", None)] + [

@@ -22,7 +22,7 @@ import railopt
 from railopt.experiments.batch.jobs import Job
 from railopt.experiments.batch.worker import Worker
 from railopt.physics.network.load_flow import solve
-from railopt.studies.supply.problem import Line
+from railopt.planning.service.line import DcLine
 
 SWEEP = """
 format = "railopt-sweep"
@@ -123,10 +123,10 @@ def supply(_: Path) -> None:
     longer = case.replace(
         track=end_to_end(case.track, 10), **{"network.substations_m": [*places, 140e3]}
     )
-    for line in (Line(case), Line(longer)):
+    for line in (DcLine(case), Line(longer)):
         taken = seconds(partial(line.figures, line.timetable), 50)
         print(f"one period of {line.circuit.length / 1000:g} km: {1000 * taken:.2f} ms")
-    line, random, endings = Line(case), np.random.default_rng(0), Counter()
+    line, random, endings = DcLine(case), np.random.default_rng(0), Counter()
     ladder, trains = line.ladder, slice(5, 17)
     for _ in range(100_000):
         ladder.position[trains] = np.sort(random.uniform(0, 14000, 12))

@@ -9,17 +9,17 @@ import pytest
 import railopt
 from railopt import InfeasibleError, InputError, SolveError
 from railopt.models.dwell import ENERGY
+from railopt.planning.dwells.judge import Judge, Sampling
+from railopt.planning.dwells.linearised_steps import linearised
+from railopt.planning.dwells.rules import Rules
+from railopt.planning.dwells.space import ServicePlan
+from railopt.planning.service.line import DcLine
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.milp import solve_milp
-from railopt.studies.dwell.judge import Judge, Sampling
-from railopt.studies.dwell.linearised_steps import linearised
-from railopt.studies.dwell.problem import ServicePlan
-from railopt.studies.dwell.rules import Rules
-from railopt.studies.supply.problem import Line
 from tests.dc_lines import SMALL
 
 CASE = SMALL.replace(min_dwell_s=26)
-LINE = Line(CASE)
+LINE = DcLine(CASE)
 ALL = np.array(list(product(range(26, 31), repeat=4)))
 
 

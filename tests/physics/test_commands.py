@@ -7,7 +7,7 @@ import railopt
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.ramping import ramped
 from railopt.physics.motion.replay import SpeedPlan, replay
-from railopt.studies.pareto.problem import legs_of
+from railopt.planning.front.commands import commands_by_leg
 from tests.helpers import ideal_train, level_track
 
 LOSSES = {"load": [0, 0.5, 1], "speed_kmh": [0, 160], "loss_kw": [[10, 60, 200], [30, 120, 350]]}
@@ -36,7 +36,7 @@ def test_any_commands_give_a_run_that_the_reference_simulator_confirms(changes, 
     fastest = flat_out(
         railopt.load_route(track, railopt.load_train("regional-emu").replace(**changes))
     )
-    (leg,) = legs_of(fastest, 1.45)
+    (leg,) = commands_by_leg(fastest, 1.45)
     runs = leg.run(random.random((1, leg.size)))
     run, _ = replay(fastest.route, SpeedPlan(leg.position, runs.speed[:, 0], runs.force[:, 0]))
     assert run.running_time == pytest.approx(runs.running_time[0], rel=2e-3)

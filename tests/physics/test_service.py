@@ -8,7 +8,7 @@ import pytest
 import railopt
 from railopt import InfeasibleError
 from railopt.physics.network.service import departures_of, place_trains
-from railopt.studies.supply.problem import Line
+from railopt.planning.service.line import DcLine
 from tests.dc_lines import SMALL, with_network
 from tests.helpers import ideal_train, level_track
 
@@ -18,7 +18,7 @@ IDEAL = SMALL.replace(track=level_track(4000, 72, stops_m=[0, 2000, 4000]), trai
 
 def test_a_running_time_gives_the_cruising_speed_of_a_trapezoid():
     """At 1 m/s² each way, T = L/v + v."""
-    line = Line(IDEAL.replace(running_up_s=[150, 200]))
+    line = DcLine(IDEAL.replace(running_up_s=[150, 200]))
     speeds = [(time - math.sqrt(time**2 - 8000)) / 2 for time in (150, 200)]
     assert [leg.speed.max() for leg in line.runs] == pytest.approx([*speeds, 20, 20], rel=1e-4)
     assert line.running_times == pytest.approx([150, 200, 120, 120])
@@ -26,7 +26,7 @@ def test_a_running_time_gives_the_cruising_speed_of_a_trapezoid():
 
 def test_limits_on_power_cost_time_and_recovered_energy():
     """Full force up to 10 m/s; then 1 MW takes 15 s and 233.3 m to reach 20 m/s."""
-    line = Line(IDEAL.replace(traction_up_kw=[1000, 5000], braking_down_kw=[5000, 1000]))
+    line = DcLine(IDEAL.replace(traction_up_kw=[1000, 5000], braking_down_kw=[5000, 1000]))
     slower = 10 + 15 + 20 + (2000 - 50 - 700 / 3 - 200) / 20
     assert line.running_times == pytest.approx([slower, 120, 120, 120], abs=0.01)
     # From 20 to 10 m/s the brake gives 1.5 MW on average for 10 s, of which 1 MW is recovered.
@@ -38,7 +38,7 @@ def test_a_running_time_that_the_limit_cannot_meet_names_the_leg():
     with pytest.raises(
         InfeasibleError, match=r"stop 0 to stop 1 .* 120\.8\d s with at most 1000 kW"
     ):
-        Line(IDEAL.replace(traction_up_kw=[1000, 5000], running_up_s=[120, 120]))
+        DcLine(IDEAL.replace(traction_up_kw=[1000, 5000], running_up_s=[120, 120]))
 
 
 def position(since, dwells):
@@ -52,7 +52,7 @@ def position(since, dwells):
 
 
 def test_each_train_keeps_its_own_errors_all_along_the_line():
-    line, rows = Line(IDEAL), np.random.default_rng(0).integers(5, 80, (7, 5))
+    line, rows = DcLine(IDEAL), np.random.default_rng(0).integers(5, 80, (7, 5))
     rows[:, -1] = 17
     departures = departures_of(line.service, rows)
     for second in range(90):

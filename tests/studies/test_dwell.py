@@ -9,14 +9,14 @@ import pytest
 
 import railopt
 from railopt import InfeasibleError, InputError, SolveError
+from railopt.planning.service.line import DcLine
 from railopt.report.figures.dwell import documents
 from railopt.solvers.search import Seeker
 from railopt.studies.dwell.replay import scatter_of
-from railopt.studies.supply.problem import Line
 from tests.dc_lines import GUANGZHOU, SMALL, STORE, snapshot, with_network
 from tests.helpers import level_track
 
-LINE = Line(SMALL)
+LINE = DcLine(SMALL)
 ROOMY = SMALL.replace(max_travel_time_s=310)
 
 
@@ -158,7 +158,7 @@ def test_the_finer_peak_is_found_between_the_seconds():
     case = with_network(SMALL, substations_m=[0]).replace(
         track=level_track(1000, 80), headway_s=120, min_dwell_s=30, offset_s=3
     )
-    result, run = railopt.dwell(case, evaluations=1), Line(case).runs[0]
+    result, run = railopt.dwell(case, evaluations=1), DcLine(case).runs[0]
 
     def load(direction, since):
         at = run.position_at(np.array([since]))[0]

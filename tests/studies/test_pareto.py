@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import railopt
-from railopt.studies.pareto.geometry import at_equal_supplement, gaps_to, hypervolume
+from railopt.planning.front.geometry import at_equal_supplement, gaps_to, hypervolume
 from tests.helpers import ideal_train, level_track
 
 QOM = "qom-track", "qom-train"

@@ -6,8 +6,9 @@ import pytest
 import railopt
 from railopt import InfeasibleError, InputError
 from railopt.data.loss_map import LossMap
-from railopt.studies.supply.problem import Line
-from railopt.studies.supply.solve import snapshot_of, solve_headway
+from railopt.planning.service.headway import solve_headway
+from railopt.planning.service.line import DcLine
+from railopt.studies.supply.snapshot import snapshot_of
 from tests.dc_lines import GUANGZHOU, NO_MAT, SMALL, STORE, snapshot, snapshot_at, with_network
 from tests.helpers import ideal_train, level_track
 
@@ -240,7 +241,7 @@ def test_bad_cases(make, message):
 
 
 def test_the_instant_that_is_cross_checked_is_the_peak():
-    line = Line(SMALL)
+    line = DcLine(SMALL)
     peak = railopt.supply(snapshot=snapshot_of(line, solve_headway(line).worst))
     whole = railopt.supply(SMALL)
     assert peak.max_abs_rail_potential_v == pytest.approx(whole.max_abs_rail_potential_v, abs=1e-3)

@@ -16,9 +16,9 @@ from railopt.experiments.papers.claims import (
     judged,
     with_range,
 )
+from railopt.planning.front.geometry import gaps_to, hypervolume
 from railopt.solvers.search import Search
 from railopt.studies.pareto import ParetoResult, pareto
-from railopt.studies.pareto.geometry import gaps_to, hypervolume
 
 _CASE = "qom-track", "qom-train"
 _SLOWEST_S, _ITERATIONS, _MJ_PER_KWH = 152.0, 60, 3.6

@@ -1,186 +1,144 @@
-"""From a case and the options to the model of what may be chosen."""
+"""The model of a problem, and the result of whatever values it holds."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
 
-from railopt.core.arrays import Floats, Ints
-from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.errors import InfeasibleError, InputError, SolveError
+from railopt.core.modelling import Model
 from railopt.core.notices import notice
-from railopt.core.units import KILO
-from railopt.data.supply import DRIVING_FIELDS
-from railopt.models.dwell import DrivingRange, Freedom
-from railopt.physics.motion.flat_out import flat_out
-from railopt.physics.network.interference import conflict_tables
-from railopt.physics.network.legs import Leg, cruising, legs_of, limited
-from railopt.studies.supply.problem import Line
-from railopt.studies.supply.tables import Period
+from railopt.models.conflicts import add_conflicts, set_conflicts
+from railopt.models.dwell import FIGURES, MEAN_PEAK, choices_of, dwell_model, estimate_block
+from railopt.planning.dwells.judge import MOST_DRAWS, Judge
+from railopt.planning.dwells.linearised_steps import linearised
+from railopt.planning.dwells.rules import Rules, switched_off, without_unused_conflicts
+from railopt.planning.dwells.search import PLAIN
+from railopt.planning.dwells.space import TimetableSpace
+from railopt.planning.service.period import Period
+from railopt.solvers.deadline import Deadline
+from railopt.solvers.feasibility import active, broken_constraints, broken_variables, check_solution
+from railopt.studies.dwell.replay import compared, period_of
+from railopt.studies.dwell.result import DwellResult
 
-# Limits on traction, as shares of the most that a leg uses. The first holds for braking too.
-_SHARES = np.array([0.2, 0.26, 0.33, 0.41, 0.5, 0.62, 0.78, 1.0])
-# Seconds, for the error of the chords and of the simulator's steps.
-_TIME_MARGIN = 0.03
-# Where in their range the dwells stand while the first, common limit on power is chosen.
-_DWELL_SHARE = 0.1
-# Common limits on braking, over that on traction. A low one wastes energy.
-_MORE_BRAKING = (5.0, 2.0, 1.5, 1.2, 1.0, 0.7)
-_MOST_TABLE_ENTRIES = 8e6
-
-
-class ServicePlan(NamedTuple):
-    """A timetable, and its driving if that is chosen."""
-
-    timetable: Ints
-    driving: Floats
-    """Rows of running times, traction limits and braking limits (kW); or no rows."""
-
-    def changes(self) -> dict[str, Any]:
-        """As fields of a ``Supply``."""
-        up, down = self.timetable[:-1].reshape(2, -1).tolist()
-        fields = {"dwell_up_s": up, "dwell_down_s": down, "offset_s": int(self.timetable[-1])}
-        for names, row in zip(DRIVING_FIELDS, self.driving, strict=False):
-            fields |= dict(zip(names, row.reshape(2, -1).tolist(), strict=True))
-        return fields | ({"supplement_pct": 0.0} if len(self.driving) else {})
+OBJECTIVES = ("peak", "robust", "energy", "power")
+"""In the order of ``FIGURES``."""
+# The conflicts' model grows with the fourth power of the legs, up and down together.
+MOST_CONFLICT_LEGS = 40
 
 
 @dataclass
-class Problem:
-    """A line, what may be chosen on it, and how large its dwell errors are."""
+class Posed:
+    """What a model from ``build_dwell`` remembers as ``model.problem``."""
 
-    line: Line
-    freedom: Freedom
-    error_s: int
-    baseline: Period
-    """The case's own headway."""
+    problem: TimetableSpace
+    vary: tuple[str, ...]
+    figure: int
+    has_default_cap: bool
+    """Whether ``energy_cap`` is the baseline's energy, which nobody asked for."""
 
-    def plan_of(self, point: Floats) -> ServicePlan:
-        """Read the choices at the head of a point."""
-        count, rows = 2 * self.line.legs, 3 * (self.freedom.driving is not None)
-        driving = point[count + 1 : (rows + 1) * count + 1].reshape(rows, count)
-        return ServicePlan(np.rint(point[: count + 1]).astype(np.int64), driving)
+    def model(self, most_energy_kwh: float | None) -> Model:
+        """The rules and the objective, with no estimate yet."""
+        model = dwell_model(self.problem.freedom, FIGURES[self.figure])
+        if self.has_default_cap:
+            most_energy_kwh = self.problem.baseline.energies.substations
+        if most_energy_kwh is not None:
+            model.energy_cap = pyo.Constraint(expr=model.energy_kwh <= most_energy_kwh)
+        model.problem = self
+        return model
 
-    def within_cap(self, point: Floats, low: Floats) -> Floats:
-        """Shorten dwells towards ``low`` to fit running times that leave them little room."""
-        (timetable, driving), count = self.plan_of(point), 2 * self.line.legs
-        if not len(driving):
-            return point
-        extra = (timetable[:-1] - low[:count]).reshape(2, -1)
-        spare = self.freedom.most_travel_s - _by_direction(driving[0] + low[:count])
-        share = np.clip(spare / np.maximum(extra.sum(axis=1), 1), 0, 1)
-        return np.append(low[:count] + np.floor(extra * share[:, None]).ravel(), point[count:])
-
-    def runs(self, driving: Floats) -> list[Leg]:
-        """Every leg, driven so."""
-        if not len(driving):
-            return self.line.runs
-        ways = zip(self.line.routes, np.split(driving, 2, axis=1), strict=True)
-        return [
-            leg
-            for route, (running, traction, braking) in ways
-            for leg in cruising(limited(route, KILO * traction, KILO * braking), running)
-        ]
-
-    def tables(self, driving: Floats) -> Floats | None:
-        """The conflict tables, unless the line is too long for them."""
-        line = self.line
-        if (2 * line.legs) ** 2 * line.case.headway_s > _MOST_TABLE_ENTRIES:
-            return None
-        return conflict_tables(line.circuit, line.sampled(1, self.runs(driving)))
-
-    def errors(self, count: int, seed: list[int], trains: int | None = None) -> Ints:
-        """Draws of whole seconds to add to a timetable; with ``trains``, a row for each train."""
-        shape = (count, *([trains] if trains else []), 2 * self.line.legs)
-        errors = np.random.default_rng(seed).integers(-self.error_s, self.error_s + 1, shape)
-        return np.concatenate([errors, np.zeros_like(errors[..., :1])], axis=-1)
-
-    def least_running(self, traction_kw: Floats) -> Floats:
-        """The whole seconds that each leg needs under these limits."""
-        assert self.freedom.driving is not None
-        powers, times = self.freedom.driving[:2]
-        return np.ceil([np.interp(*row) for row in zip(traction_kw, powers, times, strict=True)])
-
-    def starts(self) -> list[Floats]:
-        """Choices to begin from: the case's own, then common limits on power for all legs."""
-        line, (low, high, most_travel, _, driving) = self.line, self.freedom
-        if driving is None:
-            return [line.timetable.astype(float)]
-
-        def limited_to(
-            kw: float, braking_kw: float, timetable: Ints, running: Floats | float
-        ) -> Floats:
-            traction = np.clip(kw, *driving.traction_kw[:, [0, -1]].T)
-            running = np.maximum(self.least_running(traction), running)
-            braking = np.clip(braking_kw, *driving.braking_kw.T)
-            return np.concatenate([timetable, running, traction, braking])
-
-        timetable = np.append(np.rint(low + _DWELL_SHARE * (high - low))[:-1], line.timetable[-1])
-        count = 2 * line.legs
-        for kw in np.geomspace(driving.traction_kw.min(), driving.traction_kw.max(), 60).round():
-            common = limited_to(kw, kw, timetable, 0.0)
-            taken = common[:count] + common[count + 1 : 2 * count + 1]
-            if (taken.reshape(2, -1).sum(axis=1) <= most_travel).all():
-                break
-        own = limited_to(np.inf, np.inf, line.timetable, np.rint(line.running_times))
-        return [own, *(limited_to(kw, round(more * kw), timetable, 0.0) for more in _MORE_BRAKING)]
-
-
-def freedom_of(line: Line, vary: set[str], free_offset: bool) -> Freedom:
-    """The case's bounds and cap."""
-    case = line.case
-    least, most = (np.array([*each[:-1], *each[:0:-1]]) for each in case.dwell_bounds())
-    if most.max() >= case.headway_s:
-        cause = f"must be below the headway, {case.headway_s} s"
-        raise InputError(f"{case.label}: max_dwell_s: {cause}")
-    most_travel = _by_direction(line.running_times + most)
-    if "dwell" not in vary:
-        least = most = line.timetable[:-1]
-    driving = _driving_range(line) if "driving" in vary else None
-    if case.max_travel_time_s is not None:
-        most_travel = np.full(2, case.max_travel_time_s)
-    elif driving is not None:
-        notice(
-            f"no max_travel_time_s is given, so a journey may take {most_travel.max():.0f} s, "
-            "as it would with the case's running times and its longest dwells"
+    def add_estimate(self, model: Model) -> None:
+        """Tie the figures to the choices roughly, for solvers that cannot run the load flow."""
+        problem, rules = self.problem, Rules(model, Deadline())
+        start = rules.nearest(problem.starts()[-1])
+        count = 2 * problem.line.legs
+        has_conflicts = problem.freedom.driving is None and count <= MOST_CONFLICT_LEGS
+        tables = problem.tables(np.zeros(0)) if has_conflicts else None
+        linear = [figure for figure in range(len(FIGURES)) if tables is None or figure > MEAN_PEAK]
+        judge, legs = Judge(problem, rules, 0), np.arange(min(count, MOST_CONFLICT_LEGS))
+        figures = judge.figures(
+            judge.service(problem.plan_of(start).driving), problem.plan_of(start).timetable
         )
-    running = line.running_times if driving is None else np.ceil(driving.least_s[:, -1])
-    shortest = _by_direction(running + least)
-    if (shortest > most_travel + 1e-9).any():
-        way = int((shortest - most_travel).argmax())
-        dwells = f"dwells of {least[0]} s" if np.ptp(least) == 0 else "the shortest dwells"
-        whole = " and running times in whole seconds" if driving else ""
-        raise InfeasibleError(
-            f"{case.label}: max_travel_time_s: even {dwells}{whole} take {shortest[way]:.1f} s, "
-            f"above the cap of {most_travel[way]:g} s"
-        )
-    offsets = (0, case.headway_s - 1) if free_offset else (case.offset_s, case.offset_s)
-    low, high = np.append(least, offsets[0]), np.append(most, offsets[1])
-    # Only whole seconds can be added, and saying so keeps solvers' tolerances off the cap.
-    most_travel = shortest + np.floor(most_travel - shortest + 1e-9)
-    return Freedom(low, high, most_travel, line.running_times, driving)
+        slopes = {}
+        if math.isfinite(figures[0]):
+            slopes = linearised(judge, start, PLAIN._replace(draws=8), legs, linear)
+        rules.load(start)
+        model.estimate = estimate_block(model, slopes)
+        if tables is not None:
+            add_conflicts(model, tables, problem.freedom.low, problem.freedom.high)
+            set_conflicts(model)
+            conflict = pyo.quicksum(model.conflict_v2.values())
+            volts = problem.baseline.worst.peak / max(pyo.value(conflict), 1.0)
+            model.estimate.peaks = pyo.Constraint(
+                FIGURES[: MEAN_PEAK + 1],
+                rule=lambda _, name: model.component(name) == volts * conflict,
+            )
+
+    def replayed(self, model: Model) -> DwellResult:
+        """The result of the model's choices. Its figures become those of the load flow."""
+        choices = choices_of(model)
+        for variable in choices:
+            if variable.value is None:
+                raise InputError(f"model: {variable.name} has no value; solve the model first")
+        require_usable(model, self.problem.line.case.headway_s)
+        for broken in broken_variables(choices):
+            raise SolveError(f"the values of model {model.name} are no solution: {broken}")
+        with without_estimate(model), without_unused_conflicts(model):
+            period = self.measured(model, 0)
+            check_solution(model)
+        return self.result(model, period, 0, method="replayed")
+
+    def measured(self, model: Model, seed: int) -> Period:
+        """Run the model's choices through the whole load flow, and give it the true figures."""
+        problem = self.problem
+        period = period_of(problem, problem.plan_of(np.array([v.value for v in choices_of(model)])))
+        line, draws = period.line, problem.errors(MOST_DRAWS, [seed, 1])
+        model.peak_v.set_value(period.worst.peak, skip_validation=True)
+        mean = np.mean([line.figures(line.timetable + draw).peak for draw in draws])
+        model.mean_peak_v.set_value(min(float(mean), 1e30), skip_validation=True)
+        model.energy_kwh.set_value(period.energies.substations, skip_validation=True)
+        power = float(period.substations["peak_power_kw"].max())
+        model.substation_kw.set_value(power, skip_validation=True)
+        cap = model.component("energy_cap") if self.has_default_cap else None
+        is_default = cap is not None and cap.ub == problem.baseline.energies.substations
+        if cap is not None and is_default and cap.active and any(broken_constraints([cap])):
+            notice("no plan was found within the baseline's energy; the nearest is given")
+            cap.deactivate()
+        return period
+
+    def result(self, model: Model, period: Period, seed: int, **search: Any) -> DwellResult:
+        """``search`` holds the fields that say how the plan was found."""
+        objectives = active(model, pyo.Objective)
+        name, value = "none", None
+        if len(objectives) == 1:
+            name, value = objectives[0].local_name, pyo.value(objectives[0])
+            for known, figure in zip(OBJECTIVES, FIGURES, strict=True):
+                if objectives[0].expr is model.component(figure) and objectives[0].is_minimizing():
+                    name = known
+        fields: dict[str, Any] = {"evaluations": 0, "interrupted": False, "front": pd.DataFrame()}
+        fields |= {"convergence": pd.DataFrame(columns=["evaluations", "best_v"]), **search}
+        fields |= compared(self.problem, period, seed)
+        return DwellResult(objective=name, objective_value=value, vary=self.vary, **fields)
 
 
-def _by_direction(times: Floats) -> Floats:
-    return np.asarray(times.reshape(2, -1).sum(axis=1))
+def require_usable(model: Model, headway: int) -> None:
+    """Refuse edits that take the timetable beyond what the load flow can run."""
+    for variable in (*model.dwell_s.values(), model.offset_s):
+        low, high = variable.bounds
+        if variable.is_continuous() or low is None or high is None or low < 0 or high >= headway:
+            cause = f"must stay whole seconds, with bounds from 0 to {headway - 1}"
+            raise InputError(f"model: {variable.name} {cause}")
+    for broken in broken_variables(variable for variable in choices_of(model) if variable.fixed):
+        raise InfeasibleError(f"a variable is fixed where it may not be: {broken}")
 
 
-def _driving_range(line: Line) -> DrivingRange:
-    fastest = [leg for route in line.routes for leg in legs_of(flat_out(route))]
-    top = np.ceil(np.maximum([leg.top_powers for leg in fastest], (50 * KILO, 0)) / KILO * 1.002)
-    traction = np.ceil(np.outer(top[:, 0], _SHARES))
-    least = np.zeros(traction.shape)
-    parts = (route.part(leg, leg + 1) for route in line.routes for leg in range(line.legs))
-    for leg, part in enumerate(parts):
-        for level in reversed(range(len(_SHARES))):
-            try:
-                weaker = limited(part, KILO * traction[leg, level : level + 1], np.array([np.inf]))
-                least[leg, level] = flat_out(weaker).running_time + _TIME_MARGIN
-            except InfeasibleError:  # Too weak to carry it through a neutral section.
-                traction[leg, level], least[leg, level] = (
-                    traction[leg, level + 1],
-                    least[leg, level + 1],
-                )
-    longest = np.maximum(1.5 * least[:, -1], np.maximum(least[:, 0], line.running_times))
-    longest = np.minimum(longest, line.running_times + line.case.headway_s)
-    braking = np.ceil(np.outer(top[:, 1], _SHARES[[0, -1]]))
-    return DrivingRange(traction, least, np.ceil(longest).astype(np.int64), braking)
+@contextmanager
+def without_estimate(model: Model) -> Iterator[None]:
+    """The exact load flow takes the place of the estimate that a model was built with."""
+    with switched_off([block for block in [model.component("estimate")] if block is not None]):
+        yield

@@ -11,21 +11,21 @@ from railopt.core.notices import notice
 from railopt.core.progress import progress
 from railopt.core.units import KWH
 from railopt.io.native.writer import to_toml
-from railopt.studies.dwell.problem import Problem, ServicePlan
+from railopt.planning.dwells.space import ServicePlan, TimetableSpace
+from railopt.planning.service.line import DIRECTIONS, DcLine
+from railopt.planning.service.period import Period, station_table
 from railopt.studies.dwell.result import Scatter
-from railopt.studies.supply.problem import DIRECTIONS, Line
-from railopt.studies.supply.tables import Period, station_table
 
 ERROR_DRAWS = 100
 _FINER_RATE = 10
 
 
-def period_of(problem: Problem, plan: ServicePlan) -> Period:
+def period_of(problem: TimetableSpace, plan: ServicePlan) -> Period:
     """What ``supply`` would make of the case with this plan in it."""
     return Period(problem.line.changed(**plan.changes()))
 
 
-def compared(problem: Problem, after: Period, seed: int) -> dict[str, Any]:
+def compared(problem: TimetableSpace, after: Period, seed: int) -> dict[str, Any]:
     """The fields of a ``DwellResult`` that do not depend on how the plan was found."""
     before, line = problem.baseline, after.line
     case, legs, cap = line.case, line.legs, line.case.max_travel_time_s
@@ -78,7 +78,7 @@ def compared(problem: Problem, after: Period, seed: int) -> dict[str, Any]:
     return fields | {"draws": pd.DataFrame(scatter).replace(math.inf, math.nan)}
 
 
-def _peaks(line: Line, errors: Ints) -> Floats:
+def _peaks(line: DcLine, errors: Ints) -> Floats:
     peaks = []
     with progress("draws of errors", len(errors)) as stage:
         for draw in errors:
@@ -101,14 +101,14 @@ def _finite(peak: float) -> float | None:
     return peak if peak < math.inf else None
 
 
-def _departures(line: Line) -> Floats:
+def _departures(line: DcLine) -> Floats:
     """Of each leg, from the start of an up train's first dwell."""
     arrivals = (line.timetable[:-1] + line.running_times).reshape(2, -1).cumsum(axis=1)
     arrivals[1] += line.case.offset_s
     return np.asarray(arrivals.ravel() - line.running_times)
 
 
-def _timetable_table(before: Line, line: Line) -> pd.DataFrame:
+def _timetable_table(before: DcLine, line: DcLine) -> pd.DataFrame:
     case, stops = line.case, line.track.stops_m
     columns: dict[str, Any] = {
         "direction": np.repeat(DIRECTIONS, line.legs),
@@ -128,7 +128,7 @@ def _timetable_table(before: Line, line: Line) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _diagram(name: str, line: Line) -> pd.DataFrame:
+def _diagram(name: str, line: DcLine) -> pd.DataFrame:
     """One train each way, every few seconds."""
     tables = []
     for way, direction in enumerate(DIRECTIONS):

@@ -9,8 +9,8 @@ from pydantic import Field
 from railopt.core.errors import InputError
 from railopt.core.part import Part
 from railopt.data.supply import Supply
+from railopt.planning.service.energies import NETWORK, SERVICE, Energies
 from railopt.studies.common.result import Result, Row
-from railopt.studies.supply.result import NETWORK, SERVICE, Energies
 
 
 class Scatter(Part):

@@ -12,6 +12,13 @@ from railopt.core.notices import notice
 from railopt.data.supply import Supply
 from railopt.io.load import FilePath, Source, load_case
 from railopt.models.dwell import MEAN_PEAK, choices_of
+from railopt.planning.dwells.front import front_table
+from railopt.planning.dwells.judge import Judge
+from railopt.planning.dwells.rules import Rules, without_unused_conflicts
+from railopt.planning.dwells.search import PLAIN, Effort, TimetableSearch
+from railopt.planning.dwells.space import TimetableSpace, freedom_of
+from railopt.planning.service.line import DcLine
+from railopt.planning.service.period import Period
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import violations
 from railopt.solvers.milp import solve_milp
@@ -19,15 +26,8 @@ from railopt.solvers.search import GA, PSO, RandomSearch, Seeker
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.solvers.search.method import Method
 from railopt.studies.common.result import recorded
-from railopt.studies.dwell.build import OBJECTIVES, Posed, require_usable, without_estimate
-from railopt.studies.dwell.front import front_table
-from railopt.studies.dwell.judge import Judge
-from railopt.studies.dwell.problem import Problem, freedom_of
+from railopt.studies.dwell.problem import OBJECTIVES, Posed, require_usable, without_estimate
 from railopt.studies.dwell.result import DwellResult
-from railopt.studies.dwell.rules import Rules, without_unused_conflicts
-from railopt.studies.dwell.solve import PLAIN, Effort, Searcher
-from railopt.studies.supply.problem import Line
-from railopt.studies.supply.tables import Period
 
 # With the population of Zhu et al.
 _POPULATIONS: dict[str, Method] = {
@@ -198,9 +198,9 @@ def _posed(
     if given.earthing_switches:
         notice("the earthing switches stay open here; 'railopt supply' shows their effect")
         changes["earthing_switches"] = False
-    line = Line(given.replace(**changes))
+    line = DcLine(given.replace(**changes))
     require_within("dwell_error_s", error_s, 0, line.case.headway_s)
-    problem = Problem(line, freedom_of(line, varied, free_offset), error_s, Period(line))
+    problem = TimetableSpace(line, freedom_of(line, varied, free_offset), error_s, Period(line))
     has_default_cap = "driving" in varied and max_energy_kwh is None and objective != "energy"
     return Posed(problem, tuple(sorted(varied, reverse=True)), figure, has_default_cap)
 
@@ -250,7 +250,7 @@ def _solved(
         model.estimate.deactivate()
     with without_unused_conflicts(model):
         rules = Rules(model, deadline)
-        searcher = Searcher(Judge(problem, rules, seed), effort)
+        searcher = TimetableSearch(Judge(problem, rules, seed), effort)
         found = searcher.run(
             [*problem.starts(), *([] if start is None else [start])], start is not None
         )

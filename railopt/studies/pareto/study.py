@@ -13,14 +13,14 @@ from railopt.data.train import Train
 from railopt.io.load import FilePath, Source
 from railopt.planning.advice.baselines import equal_time_run
 from railopt.planning.duty.duty import Duty, pose_duty, require_only
+from railopt.planning.front.geometry import front_of, hypervolume, knee_of
+from railopt.planning.front.points import Point, flat_out_point, replayed, values_of
+from railopt.planning.front.search import METHODS, search_front
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import recorded
 from railopt.studies.common.runs import legs_table, trajectory_table
-from railopt.studies.pareto.geometry import front_of, hypervolume, knee_of
-from railopt.studies.pareto.points import Point, flat_out_point, replayed, values_of
 from railopt.studies.pareto.result import ParetoResult, require_point
-from railopt.studies.pareto.solve import METHODS, search_front
 from railopt.studies.pareto.tables import all_legs_table, check_of, front_table, profiles_table
 
 _SUPPLEMENT_PCT = 45.0
@@ -78,7 +78,7 @@ def pareto(
     if point is not None:
         require_point(point, count)
     if uses_nlp:
-        from railopt.studies.pareto.exact import Tracer  # A plain search need not wait for Pyomo.
+        from railopt.planning.front.exact import Tracer  # A plain search need not wait for Pyomo.
 
         tracer = Tracer(duty, nlp_solver or "casadi", deadline)
         if write_model is not None:
@@ -154,7 +154,7 @@ def _search(
 def _checked(result: ParetoResult, duty: Duty, deadline: Deadline) -> ParetoResult:
     """A search proves nothing, so its chosen point is set beside the optimum."""
     with suppress(KeyboardInterrupt):
-        from railopt.studies.pareto.exact import optimum_kwh
+        from railopt.planning.front.exact import optimum_kwh
 
         exact = optimum_kwh(duty, result.running_time_s, deadline) if result.point else None
         return result.model_copy(update={"exact_energy_kwh": exact})

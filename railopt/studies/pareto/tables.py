@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from railopt.core.units import KILO, KMH, KWH
+from railopt.planning.front.points import Point, values_of
 from railopt.studies.common.runs import legs_table, trajectory_table
-from railopt.studies.pareto.points import Point, values_of
 from railopt.studies.pareto.result import FrontCheck
 
 _PROFILE_COLUMNS = ["time_s", "position_m", "speed_kmh", "force_kn", "energy_kwh"]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.progress import progress
-from railopt.studies.supply.tables import Period
+from railopt.planning.service.period import Period
 
 _FIGURES = ["lowest_voltage_v", "peak_potential_v", "highest_rms_a", "late_s", "substations_kwh"]
 

@@ -12,12 +12,12 @@ from railopt.core.units import KILO
 from railopt.data.base import Case
 from railopt.data.supply import Snapshot, Supply
 from railopt.io.load import FilePath, Source, load, load_case
+from railopt.planning.service.line import DcLine
+from railopt.planning.service.period import Period, node_table, station_table
 from railopt.studies.common.result import recorded
 from railopt.studies.supply.outages import outage_table
-from railopt.studies.supply.problem import Line
 from railopt.studies.supply.result import SnapshotResult, SupplyResult
-from railopt.studies.supply.solve import snapshot_of, solve_snapshot
-from railopt.studies.supply.tables import Period, node_table, station_table
+from railopt.studies.supply.snapshot import snapshot_of, solve_snapshot
 
 # Volts by which a replayed model may differ from the load flow.
 _AGREEMENT = 0.5
@@ -162,7 +162,7 @@ def _snapshot_result(snapshot: Snapshot, difference: float | None) -> SnapshotRe
 def _service_result(
     case: Supply, outages: bool, nlp_solver: str | None, write_model: FilePath | None
 ) -> SupplyResult:
-    line = Line(case)
+    line = DcLine(case)
     period = Period(line)
     worst, voltage = period.worst, period.trains["voltage_v"]
     return SupplyResult(

@@ -11,8 +11,8 @@ from railopt.core.units import KILO, KWH
 from railopt.models.dwell import ENERGY, MEAN_PEAK, PEAK, POWER
 from railopt.physics.network.legs import Leg
 from railopt.physics.network.service import POTENTIAL, Service
-from railopt.studies.dwell.problem import Problem
-from railopt.studies.dwell.rules import PENALTY, Rules
+from railopt.planning.dwells.rules import PENALTY, Rules
+from railopt.planning.dwells.space import TimetableSpace
 
 MOST_DRAWS = 64
 # A move may lag by this share of one peak while draws remain.
@@ -46,10 +46,10 @@ class Candidate(NamedTuple):
 class Judge:
     """Works out the figures that a model needs, and counts the instants that it solves."""
 
-    def __init__(self, problem: Problem, rules: Rules, seed: int) -> None:
-        self.problem, self.rules, self.line = problem, rules, problem.line
+    def __init__(self, space: TimetableSpace, rules: Rules, seed: int) -> None:
+        self.space, self.rules, self.line = space, rules, space.line
         self.random = np.random.default_rng(seed)
-        self.errors = problem.errors(MOST_DRAWS, [seed, 1])
+        self.errors = space.errors(MOST_DRAWS, [seed, 1])
         self.is_robust = MEAN_PEAK in rules.wanted
         self.instants = self.timetables = 0
         self._screened = MEAN_PEAK if self.is_robust else PEAK if PEAK in rules.wanted else None
@@ -71,7 +71,7 @@ class Judge:
         if (key := driving.tobytes()) not in self._driven:
             if len(self._driven) == _KEPT_DRIVINGS:
                 del self._driven[next(iter(self._driven))]
-            self._driven[key] = self.problem.runs(driving), {}
+            self._driven[key] = self.space.runs(driving), {}
         return self._driven[key][0]
 
     def service(self, driving: Floats, rate: int = 1) -> Service:
@@ -84,7 +84,7 @@ class Judge:
     def solved(
         self, service: Service, timetable: Ints, instants: Ints, limit: float = math.inf
     ) -> Floats:
-        """``Line.solved``, counted. Against a limit it only sifts moves, and may be rough."""
+        """``DcLine.solved``, counted. Against a limit it only sifts moves, and may be rough."""
         found = self.line.solved(service, timetable, instants, limit, is_rough=limit < math.inf)
         self.instants += len(found)
         return found
@@ -102,7 +102,7 @@ class Judge:
     ) -> Candidate:
         """Its merit is infinite as soon as it is set to pass the ``rival``'s by ``slack``."""
         self.timetables += 1
-        point, (timetable, driving) = point.copy(), self.problem.plan_of(point)
+        point, (timetable, driving) = point.copy(), self.space.plan_of(point)
         figures, peaks = point[self.rules.figures], np.zeros(0)
         failed = Candidate(point, math.inf, peaks)
         try:

@@ -22,7 +22,7 @@ _CRUISE_TRIM, _COAST_TRIM, _FRICTION_TRIM = 0.4, 0.6, 0.6
 _OVERRUN = 1.1
 
 
-class Leg:
+class LegCommands:
     """A leg cut into stretches, each of which ends with a braking or a steep descent.
 
     The variables run from 0 to 1: cruise speed, coasting, effort, descent speed and friction
@@ -72,7 +72,7 @@ class Leg:
         return run_commands(self._vehicle, self.course, self._stretch, self.commands(variables))
 
 
-def legs_of(fastest: Trajectory, slowest_share: float) -> list[Leg]:
+def commands_by_leg(fastest: Trajectory, slowest_share: float) -> list[LegCommands]:
     """The legs of a run, each able to take ``slowest_share`` times its minimum time."""
     stops = fastest.route.stops
     grid = choose_grid(fastest, (stops[-1] - stops[0]) / fastest.running_time)
@@ -81,7 +81,10 @@ def legs_of(fastest: Trajectory, slowest_share: float) -> list[Leg]:
         grid, speed, np.ceil(2 * np.diff(grid) / (speed[:-1] + speed[1:]) / _LONGEST_STEP)
     )
     ends = np.searchsorted(grid, stops)
-    return [Leg(fastest, grid[first : last + 1], slowest_share) for first, last in pairwise(ends)]
+    return [
+        LegCommands(fastest, grid[first : last + 1], slowest_share)
+        for first, last in pairwise(ends)
+    ]
 
 
 def _stretches(course: Course, mean_speed: float) -> Ints:

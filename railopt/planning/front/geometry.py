@@ -57,9 +57,8 @@ def knee_of(front: Floats) -> int:
 
 def hypervolume(front: Floats, reference: Floats) -> float:
     """The area that the rows dominate, up to the reference time and energy."""
-    from pymoo.indicators.hv import HV
-
-    return float(HV(ref_point=reference)(front))
+    times, energies = np.minimum(front[front_of(front)], reference).T
+    return float(np.diff(times, append=reference[0]) @ (reference[1] - energies))
 
 
 def gaps_to(exact: Floats, found: Floats) -> Floats:

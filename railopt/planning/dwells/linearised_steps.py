@@ -12,9 +12,9 @@ from railopt.core.units import KILO, KWH
 from railopt.models.dwell import ENERGY, FIGURES, MEAN_PEAK, PEAK, POWER, Slopes, estimate_block
 from railopt.physics.network.legs import Leg
 from railopt.physics.network.service import NET_POWER, POTENTIAL, TOP_POWER, Service
-from railopt.studies.dwell.judge import Candidate, Judge, Sampling
-from railopt.studies.dwell.problem import ServicePlan
-from railopt.studies.dwell.rules import PENALTY
+from railopt.planning.dwells.judge import Candidate, Judge, Sampling
+from railopt.planning.dwells.rules import PENALTY
+from railopt.planning.dwells.space import ServicePlan
 
 # How far one step may go: seconds, and the share of a limit on power. A failed step goes less far.
 _REACHES = ((4, 0.16), (3, 0.1), (2, 0.06), (1, 0.03), (0, 0.02))
@@ -39,7 +39,9 @@ class _Watch(NamedTuple):
     """A row for each crest."""
 
 
-def shaped(judge: Judge, start: Candidate, sampling: Sampling, until: float) -> Iterator[Candidate]:
+def linearised_steps(
+    judge: Judge, start: Candidate, sampling: Sampling, until: float
+) -> Iterator[Candidate]:
     """Yield ever better points, until no step gains or the judge has solved ``until`` instants."""
     present, level, failures = start, 1, 0
     count = 2 * judge.line.legs
@@ -60,7 +62,7 @@ def _step(
     judge: Judge, point: Floats, slopes: dict[int, Slopes], legs: Ints, seconds: int, share: float
 ) -> Floats | None:
     """The model's best point within reach, if it has one that is new."""
-    rules, driving = judge.rules, judge.problem.plan_of(point).driving
+    rules, driving = judge.rules, judge.space.plan_of(point).driving
     is_free = np.isin(np.arange(driving.shape[1]), legs)
     rows = [seconds * is_free] * (2 if len(driving) else 1) + [
         share * is_free * kw for kw in driving[1:]
@@ -84,7 +86,7 @@ def linearised(
     judge: Judge, point: Floats, sampling: Sampling, legs: Ints, figures: list[int] | None = None
 ) -> dict[int, Slopes]:
     """The figures near a point, by nudging each lever of these legs in the exact load flow."""
-    plan = judge.problem.plan_of(point)
+    plan = judge.space.plan_of(point)
     runs, service, count = (
         judge.runs(plan.driving),
         judge.service(plan.driving),
@@ -144,10 +146,10 @@ def _other_runs(
                 driving[lever], used[lever - 1].clip(0)
             )
         if lever < 2:
-            needed = judge.problem.least_running(driving[1]) if lever else 0
+            needed = judge.space.least_running(driving[1]) if lever else 0
             driving[0] = np.maximum(driving[0] + _NUDGE_S, needed)
         try:
-            yield judge.problem.runs(driving), driving - plan.driving
+            yield judge.space.runs(driving), driving - plan.driving
         except InfeasibleError:
             yield runs, np.zeros(driving.shape)
 

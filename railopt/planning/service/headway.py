@@ -1,4 +1,4 @@
-"""Solving one instant, or headway after headway until the line repeats itself."""
+"""Solving headway after headway until the line repeats itself."""
 
 from collections import deque
 from typing import NamedTuple
@@ -8,11 +8,8 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.core.notices import notice
 from railopt.core.progress import progress
-from railopt.core.units import KILO
-from railopt.data.supply import Snapshot, TrainLoad
-from railopt.physics.network.circuit import CAPACITY, DOWN, UP, circuit_of, marked
+from railopt.physics.network.circuit import CAPACITY
 from railopt.physics.network.instant import Instant, solve_instant
-from railopt.physics.network.ladder import ladder_for
 from railopt.physics.network.service import departures_of, place_trains
 from railopt.physics.network.storage import (
     NOW,
@@ -23,7 +20,7 @@ from railopt.physics.network.storage import (
     set_charge,
 )
 from railopt.physics.network.traffic import Traffic
-from railopt.studies.supply.problem import MOST_CHARGE_ROUNDS, Line
+from railopt.planning.service.line import MOST_CHARGE_ROUNDS, DcLine
 
 _MOST_HEADWAYS, _LONGEST_CYCLE = 40, 20
 # How many whole journeys slowed trains get to settle in, and the seconds within which they have.
@@ -50,40 +47,7 @@ class Headway(NamedTuple):
         return self.instants[self.peak_time]
 
 
-def solve_snapshot(snapshot: Snapshot) -> tuple[Instant, Ints]:
-    """The instant, and each of the snapshot's trains' place among its devices."""
-    network, trains = snapshot.network, snapshot.trains
-    circuit = circuit_of(network, network.length_m or 0.0)
-    ladder, count = ladder_for(circuit, len(trains)), len(circuit.posts)
-    ladder.earthed[:] = marked(network, network.earthed_substations)
-    device = count + np.argsort(np.argsort([train.position_m for train in trains], kind="stable"))
-    ladder.position[device] = [train.position_m for train in trains]
-    ladder.power[device] = [KILO * train.power_kw for train in trains]
-    ladder.side[device] = [UP if train.direction == "up" else DOWN for train in trains]
-    return solve_instant(circuit, ladder, count + len(trains), f"{snapshot.label}: "), device
-
-
-def snapshot_of(line: Line, instant: Instant) -> Snapshot:
-    """An instant as a case of its own."""
-    network, count = line.case.network, len(instant.earthing)
-    loads = (column[count:].tolist() for column in (instant.side, instant.position, instant.asked))
-    trains = tuple(
-        TrainLoad(direction="up" if side == UP else "down", position_m=at, power_kw=watts / KILO)
-        for side, at, watts in zip(*loads, strict=True)
-    )
-    powers = (instant.most[len(network.substations_m) :] / KILO).tolist()
-    changes = {
-        "length_m": line.circuit.length,
-        "earthed_substations": tuple(np.flatnonzero(instant.earthing).tolist()),
-        "storage": tuple(
-            store.model_copy(update={"power_kw": taking, "discharge_kw": giving})
-            for store, (taking, giving) in zip(network.storage, powers, strict=True)
-        ),
-    }
-    return Snapshot(network=network.model_copy(update=changes), trains=trains)
-
-
-def solve_headway(line: Line) -> Headway:
+def solve_headway(line: DcLine) -> Headway:
     """The headway that the case's service settles into."""
     headway, remark = _settled(line, None)
     if any(_is_held_back(instant) for instant in headway.instants):
@@ -99,7 +63,7 @@ def _is_held_back(instant: Instant) -> bool:
     return bool(((instant.asked > 0) & (instant.power < instant.asked * (1 - 1e-9))).any())
 
 
-def _settled(line: Line, traffic: Traffic | None) -> tuple[Headway, str]:
+def _settled(line: DcLine, traffic: Traffic | None) -> tuple[Headway, str]:
     """Run on until switches, stores and trains begin a headway as they began an earlier one."""
     circuit, ladder = line.circuit, line.ladder
     earthed, charge = ladder.earthed.copy(), circuit.stores[:, CAPACITY] / 2
@@ -140,7 +104,7 @@ def _cycle(recent: deque[tuple[Floats, Headway]], state: Floats) -> list[Headway
     return []
 
 
-def _headway(line: Line, earthed: Floats, closed_for: Ints, traffic: Traffic | None) -> Headway:
+def _headway(line: DcLine, earthed: Floats, closed_for: Ints, traffic: Traffic | None) -> Headway:
     case, circuit, ladder, instants = line.case, line.circuit, line.ladder, []
     departures, count = departures_of(line.service, line.timetable[None]), len(closed_for)
     for second in range(case.headway_s):

@@ -18,10 +18,10 @@ from railopt.planning.driving.driver import Driver
 from railopt.planning.driving.least_energy import least_energy
 from railopt.planning.driving.replay import Driving
 from railopt.planning.duty.duty import Duty
+from railopt.planning.front.geometry import front_of
+from railopt.planning.front.points import Point, flat_out_point, values_of
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
-from railopt.studies.pareto.geometry import front_of
-from railopt.studies.pareto.points import Point, flat_out_point, values_of
 
 # A second that saves less than this share of the front's mean slope so far ends the front.
 _FLAT = 1e-5

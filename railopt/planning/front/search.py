@@ -10,11 +10,11 @@ from railopt.core.progress import progress
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.planning.duty.duty import Duty
 from railopt.planning.duty.pieces import Piece, pieces_of
+from railopt.planning.front.commands import LegCommands, commands_by_leg
+from railopt.planning.front.geometry import at_equal_supplement, spread, summed
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search import SearchResult, minimize
 from railopt.solvers.search.checks import require_count
-from railopt.studies.pareto.geometry import at_equal_supplement, spread, summed
-from railopt.studies.pareto.problem import Leg, legs_of
 
 METHODS = ("nsba", "nsga2", "random", "nsba-printed")
 STARTS = 20
@@ -48,7 +48,9 @@ def search_front(
     # Where legs share a trip's supplement, one of them may take twice its part.
     most = supplement * (2 if len(trips[0].duty.route.stops) > 2 else 1)
     legs = {
-        k: legs_of(trip.duty.fastest, 1 + most) for k, trip in enumerate(trips) if trip.twin == k
+        k: commands_by_leg(trip.duty.fastest, 1 + most)
+        for k, trip in enumerate(trips)
+        if trip.twin == k
     }
     slack = {k: supplement * trips[k].duty.fastest.running_time for k in legs}
     longest = [
@@ -77,7 +79,7 @@ def search_front(
     return Searched(_joined(trips, driven), total[kept], searches)
 
 
-def _budgets(legs: list[Leg], method: str, evaluations: int | None) -> list[int]:
+def _budgets(legs: list[LegCommands], method: str, evaluations: int | None) -> list[int]:
     sizes = np.array([leg.size for leg in legs])
     if evaluations is None:
         wanted = _PER_VARIABLE * sizes
@@ -92,7 +94,7 @@ def _budgets(legs: list[Leg], method: str, evaluations: int | None) -> list[int]
 
 
 def _search_legs(
-    legs: list[Leg],
+    legs: list[LegCommands],
     longest: list[float],
     method: str,
     seed: int,
@@ -114,7 +116,12 @@ def _search_legs(
 
 
 def _search_leg(
-    leg: Leg, longest: float, method: str, seed: int, evaluations: int, seconds: float | None
+    leg: LegCommands,
+    longest: float,
+    method: str,
+    seed: int,
+    evaluations: int,
+    seconds: float | None,
 ) -> SearchResult:
     def time_and_energy(variables: Floats) -> Floats:
         runs = leg.run(variables)

@@ -46,7 +46,7 @@ class Figures(NamedTuple):
     """The most that any substation feeds to the line."""
 
 
-class Line:
+class DcLine:
     """A case with its runs: those of the legs up, then those of the legs down."""
 
     def __init__(self, case: Supply) -> None:

@@ -14,12 +14,12 @@ from railopt.core.errors import InfeasibleError
 from railopt.core.modelling import new_block
 from railopt.core.notices import notice
 from railopt.core.progress import Stage, progress
+from railopt.planning.dwells.judge import MOST_DRAWS, Candidate, Judge, Sampling
+from railopt.planning.dwells.linearised_steps import MOST_LEGS, linearised_steps
+from railopt.planning.dwells.moves import anneal_on_tables, moved
 from railopt.solvers.clock import solving
 from railopt.solvers.search import minimize
 from railopt.solvers.search.method import Method
-from railopt.studies.dwell.judge import MOST_DRAWS, Candidate, Judge, Sampling
-from railopt.studies.dwell.linearised_steps import MOST_LEGS, shaped
-from railopt.studies.dwell.moves import anneal_on_tables, moved
 
 # Temperatures as shares of the objective, and how much of that suits each figure.
 _HOT, _COLD = 0.015, 0.002
@@ -31,7 +31,7 @@ _TABLE_LOOKUPS = 2e7
 _COARSE = Sampling(draws=12, stride=3)
 # At one sample a second, a search learns to hide peaks between the samples.
 _FINE = Sampling(draws=32, rate=4)
-_SHAPING = Sampling(draws=MOST_DRAWS)
+_FOR_MODEL_STEPS = Sampling(draws=MOST_DRAWS)
 PLAIN = Sampling(draws=32)
 
 
@@ -58,7 +58,7 @@ class Found:
     """The part at work, timetables and headways so far, and the best cost."""
 
 
-class Searcher:
+class TimetableSearch:
     """One search of one model."""
 
     def __init__(self, judge: Judge, effort: Effort) -> None:
@@ -86,7 +86,7 @@ class Searcher:
         with self.stoppable(), progress("headways", round(self.effort.headways)) as self._stage:
             merits = [self.offer("start", point).merit for point in points]
             start = points[-1 if is_seeded else int(np.argmin(merits))]
-            if self.judge.problem.freedom.driving is None:
+            if self.judge.space.freedom.driving is None:
                 self._choose_timetable(start, is_seeded)
             else:
                 # Only the model's steps can bring a start inside a cap on energy.
@@ -132,7 +132,7 @@ class Searcher:
         else:
             ends = self._restarts(start, searching / 2, _RESTARTS, is_seeded)[:_FINALISTS]
             ends = [self._cool(end.point, _FINE, searching / 2 / len(ends)) for end in ends]
-        self._shape(min(ends, key=lambda end: end.merit).point, self._work - searching)
+        self._model_steps(min(ends, key=lambda end: end.merit).point, self._work - searching)
 
     def _choose_driving(self, point: Floats) -> None:
         """The model's steps change the running times, and so which timetable suits them."""
@@ -145,14 +145,14 @@ class Searcher:
             else:
                 point = self._cool(point, _FINE, searching).point
             unspent = self._began + self._work - self.judge.instants - (left - 1) * searching
-            point = self._shape(point, unspent / left * bool(self.effort.model_share))
+            point = self._model_steps(point, unspent / left * bool(self.effort.model_share))
 
     def _restarts(self, start: Floats, work: float, count: int, is_seeded: bool) -> list[Candidate]:
         """Short coolings, each from an optimum of the conflict tables. The best come first."""
         judge, until = self.judge, self.judge.instants + work
-        tables = None if is_seeded else judge.problem.tables(judge.problem.plan_of(start).driving)
+        tables = None if is_seeded else judge.space.tables(judge.space.plan_of(start).driving)
         if tables is not None:
-            tables = _blurred(tables, judge.problem.error_s) if judge.is_robust else tables
+            tables = _blurred(tables, judge.space.error_s) if judge.is_robust else tables
             tables /= tables.std() or 1.0
         ends = [self.offer("search", start)]
         for left in range(count, 0, -1):
@@ -203,7 +203,7 @@ class Searcher:
         tried, began = judge.timetables, judge.instants / judge.line.case.headway_s
 
         def point_of(timetable: Floats) -> Floats:
-            return judge.problem.within_cap(np.append(timetable, start[size:]), lattice.low)
+            return judge.space.within_cap(np.append(timetable, start[size:]), lattice.low)
 
         def merit_and_excess(timetable: Floats) -> list[float]:
             self._stage.done = round((judge.instants - self._began) / judge.line.case.headway_s)
@@ -221,7 +221,7 @@ class Searcher:
             max_seconds=self.rules.deadline.left,
             seed=self._seed(),
         )
-        if judge.problem.freedom.driving is None:
+        if judge.space.freedom.driving is None:
             steps = zip(search.history["evaluations"][:-1], search.history["best"], strict=False)
             self.found.history += [
                 ("search", tried + int(n), began + n * each / judge.line.case.headway_s, best)
@@ -233,11 +233,13 @@ class Searcher:
         self.tick()
         return candidate
 
-    def _shape(self, start: Floats, work: float) -> Floats:
+    def _model_steps(self, start: Floats, work: float) -> Floats:
         if work <= 0:
             return start
-        until, present = self.judge.instants + work, self.judge.judged(start, _SHAPING)
-        for step in islice(shaped(self.judge, present, _SHAPING, until), self._most_steps):
+        until, present = self.judge.instants + work, self.judge.judged(start, _FOR_MODEL_STEPS)
+        for step in islice(
+            linearised_steps(self.judge, present, _FOR_MODEL_STEPS, until), self._most_steps
+        ):
             start = self.offer("model", step.point).point
             self.tick()
         return start

@@ -20,10 +20,10 @@ from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Block, Component, Model, Term, Variable, new_block
 from railopt.models.conflicts import CONFLICT_RULES, set_conflicts
 from railopt.models.dwell import FIGURES, choices_of
+from railopt.planning.dwells.moves import Lattice
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, broken_constraints, violations
 from railopt.solvers.minlp import solve_model
-from railopt.studies.dwell.moves import Lattice
 
 # The price of passing a cap on a figure by 1 %, in per cent of the objective.
 PENALTY = 5.0

@@ -17,10 +17,10 @@ from railopt.physics.network.circuit import (
     rectified,
 )
 from railopt.physics.network.instant import Instant, Profile
-from railopt.studies.supply.limits import broken_limits
-from railopt.studies.supply.problem import DIRECTIONS, Line
-from railopt.studies.supply.result import Energies
-from railopt.studies.supply.solve import solve_headway
+from railopt.planning.service.energies import Energies
+from railopt.planning.service.headway import solve_headway
+from railopt.planning.service.limits import broken_limits
+from railopt.planning.service.line import DIRECTIONS, DcLine
 
 _PROFILE_POINTS = 141
 # A substation this near to a station takes its name.
@@ -49,7 +49,7 @@ def node_table(instants: list[Instant]) -> pd.DataFrame:
     )
 
 
-def station_table(line: Line) -> pd.DataFrame:
+def station_table(line: DcLine) -> pd.DataFrame:
     """The names and places that plots of the line show."""
     return pd.DataFrame({"name": line.routes[0].stop_names, "position_m": line.track.stops_m})
 
@@ -61,7 +61,7 @@ def _pair(values: Floats) -> tuple[float, float]:
 class Period:
     """The headway that a line settles into, and what the studies report of it."""
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: DcLine) -> None:
         self.line, self.headway = line, solve_headway(line)
         self.instants, self.worst = self.headway.instants, self.headway.worst
         self.imbalance = max(instant.imbalance for instant in self.instants)

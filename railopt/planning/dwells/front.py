@@ -7,10 +7,10 @@ import pandas as pd
 
 from railopt.core.arrays import Floats
 from railopt.models.dwell import ENERGY, FIGURES, MEAN_PEAK, PEAK, POWER
+from railopt.planning.dwells.judge import Judge
+from railopt.planning.dwells.rules import Rules
+from railopt.planning.dwells.search import PLAIN, TimetableSearch
 from railopt.solvers.search import minimize
-from railopt.studies.dwell.judge import Judge
-from railopt.studies.dwell.rules import Rules
-from railopt.studies.dwell.solve import PLAIN, Searcher
 
 # Driving is one more whole number for NSBA: so many steps from that of one end to the other's.
 _BLENDS = 6
@@ -23,17 +23,17 @@ _COLUMNS = {
 }
 
 
-def front_table(first: Searcher, pair: tuple[int, int], seed: int) -> pd.DataFrame:
+def front_table(first: TimetableSearch, pair: tuple[int, int], seed: int) -> pd.DataFrame:
     """Go on from a finished search for the first figure, which is offered the front's best."""
-    problem, model, deadline = first.judge.problem, first.rules.model, first.rules.deadline
+    space, model, deadline = first.judge.space, first.rules.model, first.rules.deadline
     one, other = (model.component(FIGURES[figure]) for figure in pair)
     effort = first.effort._replace(headways=first.effort.headways * _SHARE_OF_BUDGET)
-    second = Searcher(Judge(problem, Rules(model, deadline, other), seed), effort)
-    choices, size = first.rules.figures.start, 2 * problem.line.legs + 1
+    second = TimetableSearch(Judge(space, Rules(model, deadline, other), seed), effort)
+    choices, size = first.rules.figures.start, 2 * space.line.legs + 1
     ends = np.array([first.found.point, second.run([first.found.point[:choices]]).point])
     if second.found.interrupted:
         raise KeyboardInterrupt
-    judge = Judge(problem, Rules(model, deadline, one + other), seed)
+    judge = Judge(space, Rules(model, deadline, one + other), seed)
     rules, blends = judge.rules, _BLENDS * (choices > size)
 
     def point_of(vector: Floats) -> Floats:
@@ -69,7 +69,7 @@ def front_table(first: Searcher, pair: tuple[int, int], seed: int) -> pd.DataFra
     first.found.interrupted = search.interrupted
     rows = []
     for vector, found in zip(search.points, search.values, strict=True):
-        plan = problem.plan_of(point_of(vector))
+        plan = space.plan_of(point_of(vector))
         figures = judge.figures(judge.service(plan.driving), plan.timetable)
         figures |= dict(zip(pair, found.tolist(), strict=True))
         if PEAK not in pair and MEAN_PEAK in pair:

@@ -1,0 +1,1 @@
+"""Choosing the dwells and the driving of a periodic service."""
