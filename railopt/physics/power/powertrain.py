@@ -72,8 +72,8 @@ class Powertrain:
         return min((cost for cost in costs if cost > 0), default=max(self.factors.values()))
 
     def fuel_per_stored_kwh(self, store: Storage) -> float:
-        """The least fuel that puts one kWh into a store."""
-        return self.fuel_per_kwh / store.charge_efficiency
+        """The least fuel that puts one kWh into a store, with the wear of charging it."""
+        return (self.fuel_per_kwh + store.wear_cost_per_kwh) / store.charge_efficiency
 
     def worth_of(self, store: Storage) -> float:
         """What each kWh counts by which a store ends lower: a train that burns nothing buys it."""
@@ -82,10 +82,14 @@ class Powertrain:
     def nudge_of(self, source: Source) -> float:
         """A small addition to a source's price or worth, to choose among plans of equal fuel."""
         if isinstance(source, Storage):
-            sign = 1 if source.final_kwh is None else -1  # Or it ends at the charge asked for.
-            return sign * _FULLER_IS_BETTER * self.worth_of(source) * bool(self.feeds)
-        is_free = source.fuel is not None and self.price_of(source) == 0
-        return _ALMOST_FREE * self.fuel_per_kwh / source.least_use_per_kwh * is_free
+            if not self.feeds:
+                return 0.0
+            nudge = _FULLER_IS_BETTER * self.worth_of(source)
+            # With a final charge asked for, it ends there and no higher.
+            return nudge if source.final_kwh is None else -nudge
+        if source.fuel is not None and self.price_of(source) == 0:
+            return _ALMOST_FREE * self.fuel_per_kwh / source.least_use_per_kwh
+        return 0.0
 
     def outlines(
         self, places: Places, nudged: bool = False, step_s: float = 0.0, tanks: bool = False
@@ -132,9 +136,8 @@ def powertrain_of(
         if not isinstance(source, Storage):
             return source
         final = source.initial_kwh if burnt and source.final_kwh is None else source.final_kwh
-        return replace(
-            source, final_kwh=final, wear_cost_per_kwh=source.wear_cost_per_kwh * bool(prices)
-        )
+        wear = source.wear_cost_per_kwh if prices else 0.0
+        return replace(source, final_kwh=final, wear_cost_per_kwh=wear)
 
     on_bus, first = tuple(map(settled, sources)), next(iter(fuels))
     wanted = " and ".join(f"{fuel.name} (per {fuel.unit})" for fuel in fuels)
