@@ -20,6 +20,9 @@ class HybridOptions(DutyOptions, total=False):
     load_curve: Annotated[
         bool, Flag("--load-curve", "Use a typical efficiency curve for the fuel cell.")
     ]
+    min_run_s: Annotated[
+        _Number, Flag("--min-run S", "Least time from a start to a stop of an engine or fuel cell.")
+    ]
     charge_at: Annotated[
         Sequence[int] | None, Flag("--charge-at I,…", "Stops with a charger, from 0.")
     ]

@@ -1,21 +1,34 @@
 """The block of a battery, or of any other store."""
 
 from collections.abc import Sequence
+from typing import Protocol, cast
 
 import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Floats
-from railopt.core.modelling import Block, Relation, Term, new_block
+from railopt.core.modelling import Block, Expr, Indexed, Relation, Term, Variable, new_block
 from railopt.core.units import HOUR
 from railopt.data.powertrain import Battery
+from railopt.models.source_block import SourceBlock, add_rules, source_block
 from railopt.models.values import assign, values_of
 from railopt.physics.power.battery import pack_of
 from railopt.physics.power.source import Flow
 from railopt.physics.power.storage import Storage
 
 
-def battery_block(battery: Battery | Storage, duration_s: Sequence[Term]) -> Block:
+class StoreBlock(SourceBlock[Storage], Protocol):
+    """What ``battery_block`` returns."""
+
+    charge_kw: Indexed[Variable]
+    discharge_kw: Indexed[Variable]
+    stored_kwh: Indexed[Variable]
+    soc: Indexed[Expr]
+    throughput_kwh: Expr
+    one_way: Block
+
+
+def battery_block(battery: Battery | Storage, duration_s: Sequence[Term]) -> StoreBlock:
     """A store over steps whose durations are numbers or variables.
 
     With numbers, and without a resistive loss r, it is linear.
@@ -37,10 +50,7 @@ def battery_block(battery: Battery | Storage, duration_s: Sequence[Term]) -> Blo
     ===================== ===========================================================
     """
     store = pack_of(battery) if isinstance(battery, Battery) else battery
-    block = new_block()
-    block.source, last = store, len(duration_s)
-    block.steps = pyo.RangeSet(0, last - 1)
-    block.points = pyo.RangeSet(0, last)
+    block = cast(StoreBlock, source_block(store, duration_s))
     block.charge_kw = pyo.Var(block.steps, bounds=(0, store.charge_kw), initialize=0.0)
     block.discharge_kw = pyo.Var(block.steps, bounds=(0, store.discharge_kw), initialize=0.0)
     block.stored_kwh = pyo.Var(
@@ -51,7 +61,7 @@ def battery_block(battery: Battery | Storage, duration_s: Sequence[Term]) -> Blo
     )
     stored[0].fix()
     if store.final_kwh is not None:
-        stored[last].bounds = store.final_kwh, store.final_kwh
+        stored[-1].bounds = store.final_kwh, store.final_kwh
     block.power_kw = pyo.Expression(block.steps, rule=lambda _, k: discharge[k] - charge[k])
     block.soc = pyo.Expression(block.points, rule=lambda _, k: stored[k] / store.capacity_kwh)
 
@@ -72,23 +82,24 @@ def battery_block(battery: Battery | Storage, duration_s: Sequence[Term]) -> Blo
         block.steps,
         rule=lambda _, k: discharge[k] + store.discharge_kw * charging[k] <= store.discharge_kw,
     )
+    add_rules(block, discharge, charge, stored)
     return block
 
 
-def read_store(block: Block, duration_s: Floats) -> Flow:
+def read_store(block: StoreBlock, duration_s: Floats) -> Flow:
     """What the block's values describe.
 
     Charging and discharging at once only wastes energy, as the brakes can. So the two are netted
     to the one flow that stores the same, which is why ``one_way`` can be left out of a solve.
     """
-    store: Storage = block.source
+    store = block.source
     stored = values_of(block.stored_kwh)
     rates = store.storing_kw(values_of(block.charge_kw), values_of(block.discharge_kw), stored[:-1])
     power = np.array(list(map(store.power_for, rates.tolist(), stored.tolist())))
     return Flow(power, np.ones_like(power), stored)
 
 
-def write_store(block: Block, flow: Flow, duration_s: Floats) -> None:
+def write_store(block: StoreBlock, flow: Flow, duration_s: Floats) -> None:
     """Give the block's free variables the values of a flow."""
     assign(block.charge_kw, np.maximum(-flow.power_kw, 0))
     assign(block.discharge_kw, np.maximum(flow.power_kw, 0))

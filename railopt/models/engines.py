@@ -18,7 +18,7 @@ from railopt.core.modelling import (
     new_model,
 )
 from railopt.core.units import HOUR
-from railopt.physics.power.engine_lineups import convex_pieces, equal_groups, least_burn, lineups
+from railopt.physics.power.engine_lineups import convex_pieces, least_burn, lineups
 from railopt.physics.power.engines import EngineSchedule, Workload
 
 
@@ -144,7 +144,7 @@ def _add_order(model: Model, workload: Workload) -> None:
     """Equal engines take load in the order of their numbers, which spares the solver their
     permutations. Under a minimum run time it can pay to take turns, so there is no order."""
     block, numbers = model.engines, workload.engines.numbers
-    groups = [] if workload.engines.min_run else equal_groups(workload.engines)
+    groups = [] if workload.engines.min_run else workload.engines.equal_groups()
     pairs = [(numbers[i], numbers[j]) for group in groups for i, j in pairwise(group)]
     model.order = pyo.ConstraintList()
     for t in block.rows:
@@ -162,7 +162,7 @@ def _add_lineups(model: Model, workload: Workload) -> None:
     block, engines, choices = model.engines, workload.engines, lineups(workload.engines)
     least = np.column_stack([least_burn(engines, lineup, workload.demand) for lineup in choices])
     able = [np.flatnonzero(np.isfinite(row)).tolist() for row in least]
-    groups = equal_groups(engines)
+    groups = engines.equal_groups()
     used = [choices[:, group].sum(axis=1).tolist() for group in groups]
     model.lineups = cuts = new_block()
     cuts.share = pyo.Var([(t, n) for t, row in enumerate(able) for n in row], bounds=(0, 1))
@@ -207,7 +207,7 @@ def start_from(model: Model, workload: Workload, plan: EngineSchedule) -> None:
                 if len(pieces) > 1:
                     _offer(block.in_piece[t, e, piece_of[k]], 1)
     sorted_running = np.hstack(
-        [np.sort(plan.running[:, g])[:, ::-1] for g in equal_groups(engines)]
+        [np.sort(plan.running[:, g])[:, ::-1] for g in engines.equal_groups()]
     )
     matches = (sorted_running[:, None] == lineups(engines)).all(axis=2)
     for (t, n), share in model.lineups.share.items():

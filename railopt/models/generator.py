@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
+from typing import Protocol, cast
 
 import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Floats
-from railopt.core.modelling import Block, Relation, Term, new_block
+from railopt.core.modelling import Block, Indexed, Relation, Term, Variable, new_block
 from railopt.core.units import HOUR
+from railopt.models.min_run import min_run_block, unit_values, write_min_run
+from railopt.models.source_block import SourceBlock, add_rules, source_block
 from railopt.models.values import assign, values_of
 from railopt.physics.power.generator import Generator, starts_of
 from railopt.physics.power.outline import Line, lines_below
@@ -21,9 +24,19 @@ from railopt.physics.power.source import Flow
 _SLIGHT_CORNER, _CLOSE_TO_CONVEX = 0.002, 0.003
 
 
+class GeneratorBlock(SourceBlock[Generator], Protocol):
+    """What ``generator_block`` returns."""
+
+    curve: Generator
+    """The source with only those corners of its curve that matter."""
+    on: Indexed[Variable]
+    start: Indexed[Variable]
+    above_min_kw: Indexed[Variable]
+
+
 def generator_block(
     generator: Generator, duration_s: Sequence[Term], track_ramping: bool = False
-) -> Block:
+) -> GeneratorBlock:
     """A generator over steps whose durations are numbers (it is then linear) or variables.
 
     ================ ================================================================
@@ -33,6 +46,7 @@ def generator_block(
                      units ``slew`` holds the rise to what those that run can do
     ``envelope``     H ≥ a·u + b·P for each edge of the curve's convex envelope
     ``exact_curve``  a block that holds H on the curve itself, if that is not convex
+    ``min_run``      a block that keeps each unit running for ``min_run_s``, if that is given
     ``tank``         the fuel used ≤ the tank
     ================ ================================================================
 
@@ -46,13 +60,15 @@ def generator_block(
     ``ramping_kw``   Σ |x[k] − x[k−1]| once it is minimised; only with ``track_ramping``
     ================ ================================================================
     """
-    block = new_block()
-    block.source, block.curve = generator, thinned(generator)
-    block.steps = pyo.RangeSet(0, len(duration_s) - 1)
+    block = cast(GeneratorBlock, source_block(generator, duration_s))
+    block.curve = thinned(generator)
     block.changes = pyo.RangeSet(1, len(duration_s) - 1)
     _add_commitment(block, generator)
     _add_ramp(block, generator, duration_s, track_ramping)
-    flow = _add_curve(block, block.curve, isinstance(duration_s[0], Real))
+    is_linear = all(isinstance(duration, Real) for duration in duration_s)
+    flow = _add_curve(block, block.curve, is_linear)
+    if generator.has_min_run:
+        block.min_run = min_run_block(generator, block.on, duration_s, is_linear)
     if generator.idle_kw:
         flow = [f + generator.idle_kw * (generator.units - block.on[k]) for k, f in enumerate(flow)]
     burnt = pyo.quicksum(f * duration for f, duration in zip(flow, duration_s, strict=True))
@@ -61,10 +77,11 @@ def generator_block(
     block.add_component(generator.fuel.key, used)
     if np.isfinite(generator.tank):
         block.tank = pyo.Constraint(expr=used <= generator.tank)
+    add_rules(block, list(block.power_kw.values()))
     return block
 
 
-def _add_commitment(block: Block, generator: Generator) -> None:
+def _add_commitment(block: GeneratorBlock, generator: Generator) -> None:
     units, least = generator.units, generator.min_kw
     span = float(generator.power_kw[-1]) - least
     domain = pyo.Binary if units == 1 else pyo.NonNegativeIntegers
@@ -83,7 +100,7 @@ def _add_commitment(block: Block, generator: Generator) -> None:
 
 
 def _add_ramp(
-    block: Block, generator: Generator, duration_s: Sequence[Term], track_ramping: bool
+    block: GeneratorBlock, generator: Generator, duration_s: Sequence[Term], track_ramping: bool
 ) -> None:
     up, down = generator.rise_kw_per_s, generator.fall_kw_per_s
     if not (track_ramping or np.isfinite(min(up, down))):
@@ -112,7 +129,7 @@ def _add_ramp(
         block.ramping_kw = pyo.Expression(expr=pyo.quicksum(moves))
 
 
-def _add_curve(block: Block, curve: Generator, is_linear: bool) -> list[Term]:
+def _add_curve(block: GeneratorBlock, curve: Generator, is_linear: bool) -> list[Term]:
     """Return the flow of fuel of the units that run, in each step."""
     above = curve.power_kw - curve.min_kw
     lines = lines_below(above, curve.fuel_kw)
@@ -132,7 +149,7 @@ def _add_curve(block: Block, curve: Generator, is_linear: bool) -> list[Term]:
     return list(fuel.values())
 
 
-def _add_exact_curve(block: Block, curve: Generator, is_linear: bool) -> None:
+def _add_exact_curve(block: GeneratorBlock, curve: Generator, is_linear: bool) -> None:
     """The curve as a convex one, less a hinge max(0, x − c·u) at each corner c that bends down.
 
     ``beyond`` says whether a hinge is open. Either choice overstates H unless it is the right one,
@@ -155,7 +172,7 @@ def _add_exact_curve(block: Block, curve: Generator, is_linear: bool) -> None:
     exact.beyond = beyond = pyo.Var(block.steps, hinges, within=pyo.Binary, initialize=0)
 
     def past(k: int, c: int) -> Term:
-        return block.above_min_kw[k] - corner[c] * on[k]  # type: ignore[no-any-return]
+        return block.above_min_kw[k] - corner[c] * on[k]
 
     if is_linear:
         exact.hinge_kw = hinge = pyo.Var(block.steps, hinges, initialize=0.0)
@@ -179,8 +196,8 @@ def _add_exact_curve(block: Block, curve: Generator, is_linear: bool) -> None:
     exact.flow = pyo.Constraint(block.steps, range(len(lines)), rule=flow)
 
 
-def _on_line(block: Block, k: int, line: Line) -> Term:
-    return line[0] * block.on[k] + line[1] * block.above_min_kw[k]  # type: ignore[no-any-return]
+def _on_line(block: GeneratorBlock, k: int, line: Line) -> Term:
+    return line[0] * block.on[k] + line[1] * block.above_min_kw[k]
 
 
 def thinned(generator: Generator) -> Generator:
@@ -207,16 +224,16 @@ def is_far_from_convex(generator: Generator) -> bool:
     return bool(_above_envelope(thinned(generator)).max() > _CLOSE_TO_CONVEX)
 
 
-def read_generator(block: Block, duration_s: Floats) -> Flow:
+def read_generator(block: GeneratorBlock, duration_s: Floats) -> Flow:
     """What the block's values describe. In a relaxation, a part of a unit may run."""
     running = values_of(block.on)
     above = np.maximum(values_of(block.above_min_kw), 0.0) * (running > 0)
     return Flow(block.source.min_kw * running + above, running, np.append(0.0, above))
 
 
-def write_generator(block: Block, flow: Flow, duration_s: Floats) -> None:
+def write_generator(block: GeneratorBlock, flow: Flow, duration_s: Floats) -> None:
     """Give the block's free variables the values of a flow."""
-    curve: Generator = block.curve
+    curve = block.curve
     above = np.maximum(flow.power_kw - curve.min_kw * flow.running, 0.0)
     assign(block.on, flow.running)
     assign(block.start, starts_of(flow.running)[list(block.start)])
@@ -229,13 +246,31 @@ def write_generator(block: Block, flow: Flow, duration_s: Floats) -> None:
         assign(exact.beyond, 1.0 * (hinge > 0))
         if exact.hinge_kw.ctype is pyo.Var:
             assign(exact.hinge_kw, hinge)
+    if block.component("min_run") is not None:
+        write_min_run(block.min_run, flow.running, duration_s)
     if block.component("ramp") is not None:
         rate = np.diff(above) / np.maximum((duration_s[:-1] + duration_s[1:]) / 2, 1e-9)
         assign(block.rise_kw_per_s, np.maximum(rate, 0) if len(block.fall_kw_per_s) else rate)
         assign(block.fall_kw_per_s, np.maximum(-rate, 0)[: len(block.fall_kw_per_s)])
 
 
-def hinges_of(block: Block, flow: Flow) -> Floats:
+def integers_of(
+    block: GeneratorBlock, flow: Flow
+) -> tuple[list[tuple[Variable, float]], list[Block]]:
+    """The values that a flow gives the block's integers, and the inner blocks that hold some."""
+    pairs = list(zip(block.on.values(), flow.running.tolist(), strict=True))
+    blocks = []
+    if is_far_from_convex(block.source):
+        is_open = 1.0 * (hinges_of(block, flow) > 0)
+        pairs += zip(block.exact_curve.beyond.values(), is_open.tolist(), strict=True)
+        blocks.append(block.exact_curve)
+    if block.component("min_run") is not None:
+        pairs += unit_values(block.min_run, flow.running)
+        blocks.append(block.min_run)
+    return pairs, blocks
+
+
+def hinges_of(block: GeneratorBlock, flow: Flow) -> Floats:
     """How far a flow lies beyond each corner of ``exact_curve``, in the order of ``beyond``."""
     corners = block.source.min_kw + np.array(block.exact_curve.corner_kw)
     return np.ravel(np.maximum(flow.power_kw[:, None] - np.outer(flow.running, corners), 0))

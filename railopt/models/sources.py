@@ -8,11 +8,12 @@ import pyomo.environ as pyo
 
 from railopt.core.arrays import Floats
 from railopt.core.errors import InputError
-from railopt.core.modelling import Block, Model, Term, new_model
+from railopt.core.modelling import Block, Model, Term, Variable, new_model
 from railopt.core.units import HOUR
 from railopt.models.battery import battery_block, read_store, write_store
 from railopt.models.feed import feed_block, read_feed, write_feed
-from railopt.models.generator import generator_block, read_generator, write_generator
+from railopt.models.generator import generator_block, integers_of, read_generator, write_generator
+from railopt.models.source_block import SourceBlock, read_states, write_states
 from railopt.physics.power.dispatch import Dispatch
 from railopt.physics.power.feed import Feed
 from railopt.physics.power.generator import Generator
@@ -35,9 +36,9 @@ class Weights(NamedTuple):
 
 
 class _Kind(NamedTuple):
-    build: Callable[[Any, Sequence[Term], Places, Weights], Block]
-    read: Callable[[Block, Floats], Flow]
-    write: Callable[[Block, Flow, Floats], None]
+    build: Callable[[Any, Sequence[Term], Places, Weights], SourceBlock[Any]]
+    read: Callable[[Any, Floats], Flow]
+    write: Callable[[Any, Flow, Floats], None]
 
 
 _KINDS = {
@@ -78,7 +79,7 @@ def add_sources(
             raise InputError(f"sources: the model already has a part named {source.name!r}")
         block = _kind_of(source).build(source, duration_s, places, weights)
         model.add_component(source.name, block)
-        source.constrain(block)
+        _constrain(block, places)
         for k, power in block.power_kw.items():
             supply[k].append(power.expr if power.is_named_expression_type() else power)
         nudge = powertrain.nudge_of(source)
@@ -105,6 +106,49 @@ def add_sources(
     )
 
 
+def _constrain(block: SourceBlock[Source], places: Places) -> None:
+    """Add what a subclass says in ``limits`` and in ``constrain``."""
+    source, before = block.source, set(block.component_map())
+    if source.replaces("limits") and not isinstance(source, Feed):  # A feed's are its bounds.
+        least, most = (limit.tolist() for limit in source.limits(places))
+        block.limits = pyo.Constraint(
+            block.steps, rule=lambda _, k: (least[k], block.power_kw[k], most[k])
+        )
+    source.constrain(block)
+    block.own_parts += [name for name in block.component_map() if name not in before]
+
+
+def own_rules(model: Model, powertrain: Powertrain) -> list[Block]:
+    """The constraints and variables that the sources added to the blocks of their kinds."""
+    blocks = [model.component(source.name) for source in powertrain.sources]
+    parts = (block.component(name) for block in blocks for name in block.own_parts)
+    return [
+        part
+        for part in parts
+        if part is not None and part.ctype in (pyo.Constraint, pyo.Var, pyo.Block)
+    ]
+
+
+def left_out(model: Model, powertrain: Powertrain) -> list[Block]:
+    """The inner blocks of binaries that a relaxation does as well without."""
+    blocks = [model.component(source.name) for source in powertrain.sources]
+    names = "one_way", "exact_curve", "min_run"
+    parts = (block.component(name) for block in blocks for name in names)
+    return [part for part in parts if part is not None and part.ctype is pyo.Block]
+
+
+def commitment_of(
+    model: Model, split: Dispatch
+) -> tuple[list[tuple[Variable, float]], list[Block]]:
+    """The values that a split gives the integers, and those of ``left_out`` that hold some."""
+    pairs, blocks = [], []
+    for generator in split.powertrain.generators:
+        values, inner = integers_of(model.component(generator.name), split.flows[generator.name])
+        pairs += values
+        blocks += inner
+    return pairs, blocks
+
+
 def _times(factor: float, expression: Term | None) -> Term:
     return factor * expression if factor and expression is not None else 0.0
 
@@ -124,10 +168,11 @@ def split_model(powertrain: Powertrain, weights: Weights, load: Load) -> Model:
 
 def dispatch_of(model: Model, powertrain: Powertrain, load: Load) -> Dispatch:
     """The split that a model's values describe."""
-    flows = {
-        source.name: _kind_of(source).read(model.component(source.name), load.duration_s)
-        for source in powertrain.sources
-    }
+    flows = {}
+    for source in powertrain.sources:
+        block = model.component(source.name)
+        flow = _kind_of(source).read(block, load.duration_s)
+        flows[source.name] = flow._replace(states=read_states(block))
     return Dispatch(powertrain, load, flows)
 
 
@@ -135,4 +180,6 @@ def set_dispatch(model: Model, dispatch: Dispatch) -> None:
     """Give the sources' free variables the values of a split."""
     duration = np.asarray(dispatch.load.duration_s)
     for source in dispatch.powertrain.sources:
-        _kind_of(source).write(model.component(source.name), dispatch.flows[source.name], duration)
+        block, flow = model.component(source.name), dispatch.flows[source.name]
+        _kind_of(source).write(block, flow, duration)
+        write_states(block, flow)

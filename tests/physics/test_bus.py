@@ -8,7 +8,6 @@ from railopt.data.engines import Engines, FuelCurve
 from railopt.data.powertrain import TYPICAL_CURVE, Battery, FuelCell, Pantograph
 from railopt.physics.power.battery import pack_of
 from railopt.physics.power.charger import Charger
-from railopt.physics.power.diesel import diesels_of
 from railopt.physics.power.engines import engine_set
 from railopt.physics.power.fuel_cell import cell_of
 from railopt.physics.power.outline import Places
@@ -117,7 +116,7 @@ def test_engines_of_two_ratings_pay_for_a_start_and_for_idling():
     engines = Engines(
         count=3, slew_kw_per_s=9, ratings_kw=(100, 200, 200), start_fuel_kwh=4, idle_fuel_kw=10
     )
-    large, small = diesels_of(engine_set(engines, curve))
+    large, small = engine_set(engines, curve).on_the_bus()
     assert (large.units, large.rated_kw, small.rated_kw) == (2, 400, 100)
     flow = Flow(np.array([100.0, 400]), np.array([1.0, 2]), np.zeros(3))
     assert large.used(flow, np.full(2, 3600.0)) == pytest.approx([(290 + 10) / 8, (1080 + 4) / 8])

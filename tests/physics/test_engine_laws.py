@@ -39,7 +39,7 @@ def test_a_measured_curve_keeps_its_amounts_under_another_fuel(unit):
 def test_a_smaller_engine_is_as_efficient_at_the_same_share_of_its_rating():
     engines = workload([0, 0], ratings_kw=(45, 90)).engines
     assert engines.numbers == (2, 1)
-    assert engines.burn(1, np.array([30.0])) == pytest.approx(150 / 2)
+    assert engines.generators[1].burn_kw(30.0, 1.0) == pytest.approx(150 / 2)
 
 
 @given(st.integers(0, 135))

@@ -246,7 +246,7 @@ def test_the_mass_follows_the_battery():
         (UNIT, {"prices": {"electricity": 1}, "co2": {"electricity": 1}}, "not both"),
         (UNIT, {"co2": {"electricity": 0}}, "nothing to minimise"),
         (DIESEL, {"fuel_cell_kw": 300}, "several fuels"),
-        (DIESEL.replace(**{"engines.min_run_s": 60}), {}, "min_run_s"),
+        (UNIT, {"min_run_s": 60}, "min_run_s: .* no fuel cell or engines"),
         (DIESEL, {"initial_soc": 0.5}, "has no battery"),
         (UNIT, {"charge_at": [7]}, "calls at stops 0, 1, 2"),
         (UNIT, {"sources": ["flywheel"]}, "give a list"),

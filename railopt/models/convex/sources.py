@@ -1,18 +1,28 @@
 """Sources on a bus in the convex model, each known only by its outline."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 
-from railopt.core.affine import Affine, add_variables, at_least_zero, square_at_most, zero
+from railopt.core.affine import Affine, add_variables, as_array, at_least_zero, square_at_most, zero
 from railopt.core.arrays import Floats
 from railopt.core.modelling import Block, Model, new_block
 from railopt.core.units import HOUR
+from railopt.models.convex.level_limits import Travel
 from railopt.models.convex.steps import Steps
 from railopt.physics.power.outline import Outline, Store
 
 _Grown = Sequence[tuple[Affine, Outline]]
+
+
+class OutlinedBlock(Block, Protocol):
+    """What ``outlined_source_block`` returns."""
+
+    given_kwh: Affine
+    """To the bus, in each step."""
+    cost: Affine
+    """An array of one."""
 
 
 def add_outlined_sources(
@@ -46,13 +56,14 @@ def _gain(base: Any, grown: Iterable[tuple[Affine, Any]], count: int) -> Affine:
     return sum(gains, Affine(np.zeros(count)))
 
 
-def outlined_source_block(outline: Outline, steps: Steps, grown: _Grown = ()) -> Block:
+def outlined_source_block(outline: Outline, steps: Steps, grown: _Grown = ()) -> OutlinedBlock:
     """A source's ``energy_kwh`` in each step. Power times time is linear, and so is each line.
 
     ================ ================================================================
     ``rating``       least·t ≤ E ≤ most·t, where t is ``on_s`` if the source can be off
     ``envelope``     ``step_cost`` ≥ a·t + b·E for each line of the cost
     ``storage``      ``level`` gains at most a·t + b·E − loss·E²/t
+    ``pace``         ``level`` changes by no more than its own limits allow; see ``level_limits``
     ``starting``     ``start`` ≥ the rise in ``on``, the share of an interval that it runs
     ``ramp``         mean powers ``above_min_kw`` differ by at most the ramp between them
     ================ ================================================================
@@ -61,7 +72,7 @@ def outlined_source_block(outline: Outline, steps: Steps, grown: _Grown = ()) ->
     time that flat out takes, and leave the source free in the rest. A change of size counts for the
     time that ``steps.like`` takes, which is exact only where the size stays.
     """
-    block, count = new_block(), len(steps.duration)
+    block, count = cast(OutlinedBlock, new_block()), len(steps.duration)
     least, most = (np.broadcast_to(kw, count) for kw in (outline.least_kw, outline.most_kw))
     longest_h = steps.most_s / HOUR
     reach = np.minimum(least, 0) * longest_h, np.maximum(most, 0) * longest_h
@@ -84,7 +95,7 @@ def outlined_source_block(outline: Outline, steps: Steps, grown: _Grown = ()) ->
     if outline.min_kw:
         # Where waiting counts, this is the tighter of the two upper limits.
         on_limit = most * on_h + gained_kwh(lambda each: each.most_kw) - energy
-        spare = [on_limit, *spare[not steps.is_strict :]]
+        spare = [on_limit, *spare] if steps.is_strict else [on_limit, spare[1]]
     block.rating = at_least_zero(*(rows[is_there] for rows in spare))
     peak = float(np.abs([least, most]).max())
     lines = [
@@ -100,14 +111,63 @@ def outlined_source_block(outline: Outline, steps: Steps, grown: _Grown = ()) ->
     if outline.store is not None:
         stores = [(share, each.store) for share, each in grown if each.store]
         block.cost += _add_store(block, outline.store, stores, on_h, peak, longest_h)
+        if outline.store.fastest_rise or outline.store.fastest_fall:
+            block.pace = at_least_zero(*_pace(as_array(block.level), outline.store, stores, steps))
     is_rerated = any(np.any(each.most_kw != most) for _, each in grown)
     if not is_rerated and (outline.start_cost * outline.min_kw or outline.ramp_kw_per_s < np.inf):
         block.cost += _add_starts_and_ramp(block, outline, steps, on_h, least.min(), most.max())
     return block
 
 
+def _pace(
+    level: Affine, store: Store, grown: Sequence[tuple[Affine, Store]], steps: Steps
+) -> list[Affine]:
+    """Room under each plane, by interval or dwell, since the level between two cells is a mean."""
+    firsts = np.flatnonzero(steps.cell % steps.cells.per_interval == 0)
+    start, change = level[firsts], steps.by_span(level[1:] - level[:-1])
+    hours = steps.by_span(steps.duration) / HOUR
+    least_h, like_h, most_h = (
+        steps.by_span(Affine(seconds)).constant / HOUR
+        for seconds in (steps.least_s, steps.like_s, steps.most_s)
+    )
+    may_last = ~steps.is_moving[firsts] & (most_h > least_h)
+    rooms = []
+    for sign in (1, -1):
+        if (travel := _travel(store, sign)) is None:
+            continue
+        larger = [(share, _travel(each, sign)) for share, each in grown]
+        # Planes for the least time, which any further time raises, and for a dwell's longest.
+        for time_h, is_used, is_raised in ((least_h, True, 1.0), (most_h, may_last, 0.0)):
+            slopes = travel.slopes(time_h)
+            spans, chords = np.nonzero(np.isfinite(slopes) & np.reshape(is_used, (-1, 1)))
+            slope, time_h = slopes[spans, chords], time_h[spans]
+            further_h = is_raised * (like_h[spans] - time_h)
+
+            def height(
+                travel: Travel, at: tuple[Floats, ...] = (time_h, slope, further_h)
+            ) -> Floats:
+                return travel.intercepts(at[0], at[1]) + travel.fastest * at[2]
+
+            base = height(travel)
+            most = _gain(
+                base, ((share, height(each)) for share, each in larger if each), len(spans)
+            )
+            most += base + is_raised * travel.fastest * (hours[spans] - like_h[spans])
+            rooms.append(most + sign * (slope * start[spans] - change[spans]))
+    return [room for room in rooms if len(room)]
+
+
+def _travel(store: Store, sign: int) -> Travel | None:
+    """Its rise, or with a sign of −1 its fall, as the rise of the negative level."""
+    if sign > 0 and store.fastest_rise:
+        return Travel(store.floor, store.ceiling, store.fastest_rise)
+    if sign < 0 and store.fastest_fall:
+        return Travel(-store.ceiling, -store.floor, store.fastest_fall[::-1])
+    return None
+
+
 def _add_store(
-    block: Block,
+    block: OutlinedBlock,
     store: Store,
     grown: Sequence[tuple[Affine, Store]],
     hours: Affine,
@@ -143,7 +203,7 @@ def _add_store(
 
 
 def _add_starts_and_ramp(
-    block: Block, outline: Outline, steps: Steps, on_h: Affine, least: float, most: float
+    block: OutlinedBlock, outline: Outline, steps: Steps, on_h: Affine, least: float, most: float
 ) -> Affine:
     """Return what the starts cost. Both are by interval or dwell, since cells overlap."""
     time, on_s = steps.by_span(steps.duration), steps.by_span(on_h * HOUR)

@@ -10,6 +10,7 @@ import numpy as np
 from railopt.core.arrays import Floats
 from railopt.core.units import HOUR
 from railopt.physics.power.generator import starts_of
+from railopt.physics.power.own_rules import OwnRules, rules_broken
 from railopt.physics.power.powertrain import Powertrain
 from railopt.physics.power.source import Flow, Fuel, Load, Source, Step
 from railopt.physics.power.storage import Storage
@@ -99,6 +100,17 @@ class Dispatch:
         """The most by which the sources fell short of the load."""
         return float(np.max(-self.surplus_kw, where=self.load.duration_s > 1e-3, initial=0.0))
 
+    def breaches(self) -> list[str]:
+        """A sentence for each limit that a source breaks, a store's least charge aside."""
+        found = []
+        for source in self.powertrain.sources:
+            flow = self.flows[source.name]
+            for what, is_broken in (*source.breaches(flow, self.load), *rules_broken(source, flow)):
+                if is_broken.any():
+                    when = self.load.clock_s[is_broken.argmax()]
+                    found.append(f"the {what} of the {source.label} is not kept at {when:.0f} s")
+        return found
+
     @property
     def starts(self) -> int:
         """Of all generators' units."""
@@ -141,25 +153,52 @@ def dispatch(powertrain: Powertrain, load: Load, orders: list[Order]) -> Dispatc
         for order in orders
     ]
     wishes = np.column_stack([order.wish_kw for order in orders]).tolist()
-    states, each = [source.initial_state for source in sources], range(len(sources))
-    lenders = [i for i in each if isinstance(sources[i], Storage)]
-    history, spans = [states.copy()], [(0.0, 0.0)] * len(sources)
-    for missing, powers, *steps in zip(load.demand_kw.tolist(), wishes, *plans, strict=True):
-        for i in each:
-            spans[i] = least, most = sources[i].reach(states[i], steps[i])
-            powers[i] = min(max(powers[i], least), most)
-            missing -= powers[i]
-        for i in each:
-            change = min(max(missing, spans[i][0] - powers[i]), spans[i][1] - powers[i])
-            powers[i], missing = powers[i] + change, missing - change
-        for i in lenders if missing > 1e-9 else ():
-            most = sources[i].reach(states[i], steps[i]._replace(reserve=-np.inf))[1]
+    states = [source.initial_state for source in sources]
+    ruled = {i: OwnRules(source) for i, source in enumerate(sources) if source.has_rules}
+    history, given = [states], []
+    for demand, wished, *steps in zip(load.demand_kw.tolist(), wishes, *plans, strict=True):
+        powers = _shared(demand, sources, states, steps, wished)
+        # A source that is held back leaves more to the others, so each may have to be in turn.
+        for _ in ruled:
+            narrower = {i: own.narrowed(states[i], powers[i], steps[i]) for i, own in ruled.items()}
+            if all(step is steps[i] for i, step in narrower.items()):
+                break
+            steps = [narrower.get(i, step) for i, step in enumerate(steps)]
+            powers = _shared(demand, sources, states, steps, wished)
+        for i, own in ruled.items():
+            own.advance(states[i], powers[i], steps[i])
+        states = [
+            source.advance(states[i], powers[i], steps[i]) for i, source in enumerate(sources)
+        ]
+        history.append(states)
+        given.append(powers)
+    flows = {}
+    for i, (power, state) in enumerate(zip(np.array(given).T, np.array(history).T, strict=True)):
+        running = np.maximum(orders[i].running, power > 1e-9)
+        flows[sources[i].name] = Flow(power, running, state, ruled[i].states if i in ruled else {})
+    return Dispatch(powertrain, load, flows)
+
+
+def _shared(
+    missing: float,
+    sources: list[Source],
+    states: list[float],
+    steps: list[Step],
+    wishes: list[float],
+) -> list[float]:
+    """Each source's power in one step."""
+    spans, powers = [], []
+    for i, source in enumerate(sources):
+        least, most = span = source.reach(states[i], steps[i])
+        spans.append(span)
+        powers.append(min(max(wishes[i], least), most))
+        missing -= powers[i]
+    for i, (least, most) in enumerate(spans):
+        change = min(max(missing, least - powers[i]), most - powers[i])
+        powers[i], missing = powers[i] + change, missing - change
+    for i, source in enumerate(sources if missing > 1e-9 else ()):
+        if isinstance(source, Storage):
+            most = source.reach(states[i], steps[i]._replace(reserve=-np.inf))[1]
             change = min(missing, most - powers[i])
             powers[i], missing = powers[i] + change, missing - change
-        states = [sources[i].advance(states[i], powers[i], steps[i]) for i in each]
-        history.append(states)
-    flows = {
-        order.source.name: Flow(power, np.maximum(order.running, power > 1e-9), state)
-        for order, power, state in zip(orders, np.array(wishes).T, np.array(history).T, strict=True)
-    }
-    return Dispatch(powertrain, load, flows)
+    return powers

@@ -1,24 +1,20 @@
 """What each choice of running engines burns at a steady demand, where the slew plays no part."""
 
-from itertools import groupby, pairwise, product
+from itertools import pairwise, product
 
 import numpy as np
 
 from railopt.core.arrays import Bools, Floats
 from railopt.physics.power.engines import ROUNDING, EngineSet, Workload
+from railopt.physics.power.outline import lines_below
 
 # Most evaluations of a curve spent on the exact least burn of one line-up.
 _MOST_EVALUATIONS = 20_000_000
 
 
-def equal_groups(engines: EngineSet) -> list[list[int]]:
-    """The engines, grouped by rating."""
-    return [list(group) for _, group in groupby(range(engines.count), engines.ratings.__getitem__)]
-
-
 def lineups(engines: EngineSet) -> Bools:
     """Every choice of running engines (rows) that differs by more than their names."""
-    sizes = [len(group) for group in equal_groups(engines)]
+    sizes = [len(group) for group in engines.equal_groups()]
     return np.array(
         [
             [rank < used for used, size in zip(counts, sizes, strict=True) for rank in range(size)]
@@ -56,16 +52,10 @@ def least_burn(engines: EngineSet, lineup: Bools, demand: Floats) -> Floats:
 
 def _least_on_envelope(engines: EngineSet, members: list[int], demand: Floats) -> Floats:
     """The curves are scaled copies, so on their convex envelope equal shares are best."""
-    hull: list[tuple[float, float]] = []
-    for x, y in zip(engines.curve.power_kw, engines.curve.fuel_kw, strict=True):
-        while len(hull) > 1:
-            (x0, y0), (x1, y1) = hull[-2:]
-            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
-                break
-            hull.pop()
-        hull.append((x, y))
-    power, fuel = np.array(hull).T * engines.ratings[members].sum() / hull[-1][0]
-    return np.asarray(np.interp(demand, power, fuel))
+    capacity = engines.ratings[members].sum()
+    scale = capacity / engines.ratings[0]
+    lines = lines_below(*engines.curve_of(0))
+    return np.asarray(np.max([scale * a + b * demand for a, b in lines], axis=0))
 
 
 def _least_over_rows(engines: EngineSet, members: list[int], demand: Floats) -> Floats | None:
@@ -80,7 +70,9 @@ def _least_over_rows(engines: EngineSet, members: list[int], demand: Floats) -> 
             order = np.argsort(burnt)
             cheapest = order[np.unique(total[order].round(8), return_index=True)[1]]
             total, burnt = total[cheapest], burnt[cheapest]
-        if len(total) * max(len(demand), 500) > _MOST_EVALUATIONS / 2 ** len(equal_groups(engines)):
+        if len(total) * max(len(demand), 500) > _MOST_EVALUATIONS / 2 ** len(
+            engines.equal_groups()
+        ):
             return None
         power, fuel = engines.curve_of(free)
         firsts = np.searchsorted(demand, total - ROUNDING)

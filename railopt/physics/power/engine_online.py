@@ -44,7 +44,7 @@ class EngineController:
         self._power, short = self._share(demand, *self._reach(demand, elapsed_s))
         self._demand = demand
         self._switch(elapsed_s)
-        power = [0.0] * len(self._engines.all_ratings)
+        power = [0.0] * self._engines.fitted
         running = [False] * len(power)
         for i, number in enumerate(self._engines.numbers):
             power[number - 1], running[number - 1] = self._power[i], self._running[i]

@@ -7,6 +7,7 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.core.errors import SolveError
 from railopt.physics.power.engines import EngineSchedule, Workload
+from railopt.physics.power.min_run import cut_short_s
 
 TOLERANCE = 1e-3
 """Largest violation that passes, in kW or s."""
@@ -49,7 +50,9 @@ def replay_engines(
         "demand_kw": np.abs(balance)[:, None],
         "rating_kw": np.maximum(power - engines.ratings * running, -power),
         "slew_kw": np.maximum(change - workload.rise[:, None], -change - workload.fall[:, None]),
-        "min_run_s": _cut_short(workload, plan),
+        "min_run_s": np.column_stack(
+            [cut_short_s(on, workload.time, engines.min_run) for on in running.T.astype(float)]
+        ),
     }
     worst = {rule: amounts.max(axis=1) for rule, amounts in excess.items()}
     burnt = engines.fuel_power(power, running) * workload.duration[:, None]
@@ -61,14 +64,3 @@ def replay_engines(
             for rule, rows in worst.items()
         },
     )
-
-
-def _cut_short(workload: Workload, plan: EngineSchedule) -> Floats:
-    """At each stop, the minimum run time that was still to go."""
-    short = np.zeros(plan.power.shape)
-    for engine, column in enumerate(plan.running.T):
-        switches = np.flatnonzero(np.diff(column, prepend=False))
-        stops = switches[1::2]
-        ran = workload.time[stops] - workload.time[switches[::2][: len(stops)]]
-        short[stops, engine] = workload.engines.min_run - ran
-    return short

@@ -5,8 +5,9 @@ Powers are in kW and energies in kJ here, which keeps the linear programs well s
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.units import HOUR
 from railopt.data.engines import Engines, FuelCurve
+from railopt.physics.power.generator import Generator
+from railopt.physics.power.min_run import earliest_stops, lengthened
+from railopt.physics.power.source import Fuel
 
 ROUNDING = 1e-7
 """Powers (kW) or times (s) this close count as equal."""
@@ -22,17 +26,15 @@ ROUNDING = 1e-7
 
 @dataclass(frozen=True)
 class EngineSet:
-    """The engines in service, the largest first."""
+    """The engines in service, the largest first. They differ in their ratings only."""
 
+    generators: tuple[Generator, ...]
+    """Each engine by itself."""
     numbers: tuple[int, ...]
     """What the user calls each, from 1."""
-    all_ratings: tuple[float, ...]
-    """By number, including any engine out of service."""
+    fitted: int
+    """How many there are, with those out of service."""
     curve: FuelCurve
-    slew: float
-    idle_fuel: float
-    start_fuel: float
-    min_run: float
 
     @property
     def count(self) -> int:
@@ -42,12 +44,32 @@ class EngineSet:
     @cached_property
     def ratings(self) -> Floats:
         """Of each engine in service."""
-        return np.array([self.all_ratings[number - 1] for number in self.numbers])
+        return np.array([engine.rated_kw for engine in self.generators])
 
     @property
     def installed(self) -> float:
         """Power of all engines in service."""
         return float(self.ratings.sum())
+
+    @property
+    def slew(self) -> float:
+        """The most by which one engine's power changes in a second."""
+        return self.generators[0].rise_kw_per_s
+
+    @property
+    def idle_fuel(self) -> float:
+        """What an engine burns instead of being off."""
+        return self.generators[0].idle_kw
+
+    @property
+    def start_fuel(self) -> float:
+        """The heat that one start takes."""
+        return self.generators[0].start_up * self.generators[0].kwh_per_unit * HOUR
+
+    @property
+    def min_run(self) -> float:
+        """How long an engine must run once it has started."""
+        return self.generators[0].min_run_s
 
     @property
     def ramp(self) -> float:
@@ -61,41 +83,63 @@ class EngineSet:
 
     def curve_of(self, engine: int) -> tuple[Floats, Floats]:
         """Power and fuel at the rows of one engine's curve."""
-        rating = self.ratings[engine]
-        scale = rating / self.curve.power_kw[-1]
-        power = np.append(np.array(self.curve.power_kw[:-1]) * scale, rating)
-        return power, np.array(self.curve.fuel_kw) * scale
-
-    def burn(self, engine: int, power: Floats) -> Floats:
-        """Fuel power of one running engine."""
-        return np.asarray(np.interp(power, *self.curve_of(engine)))
+        return self.generators[engine].power_kw, self.generators[engine].fuel_kw
 
     def fuel_power(self, power: Floats, running: Bools) -> Floats:
         """Fuel power of each engine (last axis), starts aside."""
-        burnt = np.stack([self.burn(i, power[..., i]) for i in range(self.count)], axis=-1)
-        return np.where(running, burnt, self.idle_fuel)
+        burnt = [
+            engine.burn_kw(power[..., i], running[..., i].astype(float))
+            for i, engine in enumerate(self.generators)
+        ]
+        return np.stack(burnt, axis=-1)
+
+    def equal_groups(self) -> list[list[int]]:
+        """The engines, grouped by rating."""
+        return [list(group) for _, group in groupby(range(self.count), self.ratings.__getitem__)]
+
+    def on_the_bus(self) -> list[Generator]:
+        """One source for the engines of each rating."""
+        groups = self.equal_groups()
+        return [
+            replace(
+                self.generators[group[0]],
+                name=f"engines_{number}" if len(groups) > 1 else "engines",
+                units=len(group),
+            )
+            for number, group in enumerate(groups, 1)
+        ]
 
 
 def engine_set(engines: Engines, curve: FuelCurve) -> EngineSet:
-    """Join engines and their curve."""
+    """Join engines and their curve, which each rating scales on both axes."""
+    curve = curve.with_fuel(engines.heating_value_mj_per_kg, engines.density_kg_per_l)
     ratings = engines.ratings_kw or (curve.power_kw[-1],) * engines.count
     in_service = [n for n in range(1, engines.count + 1) if n not in engines.out_of_service]
-    joined = EngineSet(
-        numbers=tuple(sorted(in_service, key=lambda number: -ratings[number - 1])),
-        all_ratings=tuple(map(float, ratings)),
-        curve=curve.with_fuel(engines.heating_value_mj_per_kg, engines.density_kg_per_l),
-        slew=float(engines.slew_kw_per_s),
-        idle_fuel=float(engines.idle_fuel_kw),
-        start_fuel=engines.start_fuel_kwh * HOUR,
-        min_run=float(engines.min_run_s),
-    )
-    unloaded = joined.curve_of(joined.count - 1)[1][0]
-    if joined.idle_fuel > unloaded + ROUNDING:
+    numbers = tuple(sorted(in_service, key=lambda number: -ratings[number - 1]))
+    heat = curve.kwh_in("l")
+
+    def engine(rating: float) -> Generator:
+        scale = rating / curve.power_kw[-1]
+        return Generator(
+            name="engine",
+            fuel=Fuel("diesel", "l", heat / curve.kwh_in("kg")),
+            kwh_per_unit=heat,
+            power_kw=np.append(np.array(curve.power_kw[:-1]) * scale, rating),
+            fuel_kw=np.array(curve.fuel_kw) * scale,
+            # An engine can cut its fuel at once. Only a workload limits its fall, where it can.
+            rise_kw_per_s=float(engines.slew_kw_per_s),
+            start_up=engines.start_fuel_kwh / heat,
+            idle_kw=float(engines.idle_fuel_kw),
+            min_run_s=float(engines.min_run_s),
+        )
+
+    generators = tuple(engine(ratings[number - 1]) for number in numbers)
+    if engines.idle_fuel_kw > (unloaded := generators[-1].fuel_kw[0]) + ROUNDING:
         raise InputError(
-            f"idle_fuel_kw: {joined.idle_fuel:g} kW is more than the {unloaded:g} kW that an "
+            f"idle_fuel_kw: {engines.idle_fuel_kw:g} kW is more than the {unloaded:g} kW that an "
             f"engine burns running unloaded, by the row at 0 kW of {curve.label}"
         )
-    return joined
+    return EngineSet(generators, numbers, engines.count, curve)
 
 
 class EngineSchedule(NamedTuple):
@@ -156,7 +200,7 @@ class Workload:
     @cached_property
     def earliest_stop(self) -> Ints:
         """For an engine started in each row, the first row in which it may be off again."""
-        return np.searchsorted(self.clock, self.clock + self.engines.min_run - ROUNDING)
+        return earliest_stops(self.clock, self.engines.min_run)
 
     def require_within_reach(self) -> None:
         """Raise at the first row above the installed power, or rising too fast."""
@@ -174,10 +218,11 @@ class Workload:
                 f"above the installed power of {engines.installed:g} kW"
             )
         if too_fast[row]:
+            noun = "engines" if engines.count > 1 else "engine"
             faults.append(
                 f"rises by {climb[row]:.10g} kW in {self.duration[row - 1]:g} s, "
                 f"{climb[row] - most:.6g} kW more than the {most:g} kW that {engines.count} "
-                f"engine{'s' * (engines.count > 1)} at {engines.slew:g} kW/s can add"
+                f"{noun} at {engines.slew:g} kW/s can add"
             )
         raise InfeasibleError(f"at {self.time[row]:.12g} s the demand {', and '.join(faults)}")
 
@@ -185,9 +230,7 @@ class Workload:
         """Run each engine while it is loaded, and on until its minimum run time is over."""
         running = power > 0
         for column in running.T if self.engines.min_run else ():
-            for row in np.flatnonzero(column & ~np.append(False, column[:-1])):
-                if row == 0 or not column[row - 1]:
-                    column[row : self.earliest_stop[row]] = True
+            column[:] = lengthened(column.astype(float), self.earliest_stop)
         return EngineSchedule(power, running)
 
     def with_pauses_bridged(self, plan: EngineSchedule) -> EngineSchedule:

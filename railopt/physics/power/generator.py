@@ -1,17 +1,23 @@
 """A source that burns fuel."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
-from railopt.core.arrays import Floats
+from railopt.core.arrays import Bools, Floats
 from railopt.core.units import HOUR
+from railopt.physics.power.min_run import cut_short_s, earliest_stops, lengthened
 from railopt.physics.power.outline import Outline, Places, Store, lines_below
-from railopt.physics.power.source import Flow, Fuel, Source, Step
+from railopt.physics.power.source import Flow, Fuel, Load, Source, Step
 
 # A unit that is this near its minimum load after ramping down may stop.
 _AT_MINIMUM_KW = 0.3
+
+RUN_MARGIN_S = 0.25
+"""A plan runs a unit this much longer than it must, since the replay's times differ a little."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,6 +43,10 @@ class Generator(Source):
     idle_kw: float = 0.0
     """What a unit burns instead of being off."""
     tank: float = np.inf
+    min_run_s: float = 0.0
+    """How long a unit must run after a start, or after the departure."""
+
+    SIZES: ClassVar[tuple[str, ...]] = ("rated_kw", "tank")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,9 +57,12 @@ class Generator(Source):
         self._require(
             power[0] >= 0 and (np.diff(power) > 0).all(), "power_kw must rise from 0 or more"
         )
-        self._require((fuel >= power).all(), "fuel_kw is below power_kw: an efficiency above 100 %")
+        self._require(
+            (fuel >= power - 1e-9).all(), "fuel_kw is below power_kw: an efficiency above 100 %"
+        )
         rates = self.kwh_per_unit, self.units, self.rise_kw_per_s, self.fall_kw_per_s, self.tank
         self._require(all(x > 0 for x in rates), "its heat, units, ramps and tank must be positive")
+        self._require(0 <= self.min_run_s < np.inf, "its min_run_s must be 0 or more")
 
     @cached_property
     def min_kw(self) -> float:
@@ -65,6 +78,11 @@ class Generator(Source):
     def needs_commitment(self) -> bool:
         """Whether being off differs from running unloaded."""
         return self.min_kw > 0 or bool(self.fuel_kw[0] > self.idle_kw)
+
+    @property
+    def has_min_run(self) -> bool:
+        """Whether its units stop and start, and must then run for some time."""
+        return self.min_run_s > 0 and self.needs_commitment
 
     @property
     def least_use_per_kwh(self) -> float:
@@ -89,8 +107,8 @@ class Generator(Source):
             *self.limits(places),
             cost=[(price * a, price * b) for a, b in lines],
             store=tank if np.isfinite(self.tank) else None,
-            min_kw=self.min_kw * is_plain,
-            start_cost=price * self.start_up * is_plain,
+            min_kw=self.min_kw if is_plain else 0.0,
+            start_cost=price * self.start_up if is_plain else 0.0,
             ramp_kw_per_s=ramp if is_plain or self.min_kw == 0 else np.inf,
         )
 
@@ -104,6 +122,30 @@ class Generator(Source):
 
     def advance(self, state: float, power_kw: float, step: Step) -> float:
         return max(power_kw - self.min_kw * max(step.running, 1.0), 0.0)
+
+    def kept_running(self, running: Floats, load: Load, margin_s: float = 0.0) -> Floats:
+        """The numbers of units that run, with each run lengthened to the minimum run time."""
+        if not self.has_min_run:
+            return running
+        return lengthened(running, earliest_stops(load.clock_s, self.min_run_s + margin_s))
+
+    def breaches(self, flow: Flow, load: Load) -> Iterator[tuple[str, Bools]]:
+        yield from super().breaches(flow, load)
+        seconds = np.maximum(load.duration_s, 1e-9)
+        since_s, change = (seconds[:-1] + seconds[1:]) / 2, np.diff(flow.state[1:])
+        slack = _AT_MINIMUM_KW + 0.01 * self.rated_kw
+        too_fast = change - slack > self.rise_kw_per_s * np.maximum(flow.running[1:], 1) * since_s
+        too_fast |= -change - slack > self.fall_kw_per_s * self.units * since_s
+        yield "ramp", np.append(False, too_fast)
+        if self.has_min_run:
+            yield "minimum run time", cut_short_s(flow.running, load.clock_s, self.min_run_s) > 1e-6
+
+    def resized(self, field: str, size: float) -> Self:
+        """Another ``rated_kw`` scales its curve on both axes."""
+        if field != "rated_kw":
+            return super().resized(field, size)
+        factor = size / self.rated_kw
+        return replace(self, power_kw=factor * self.power_kw, fuel_kw=factor * self.fuel_kw)
 
     def burn_kw(self, power_kw: Floats, running: Floats) -> Floats:
         """The flow of fuel, starts aside."""

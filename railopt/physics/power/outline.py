@@ -36,6 +36,10 @@ class Store(NamedTuple):
     loss: float = 0.0
     worth: float = 0.0
     """The cost of each unit by which the level ends below ``initial``."""
+    fastest_rise: tuple[float, ...] = ()
+    """If it depends on the level: the most by which that rises per hour, in equal parts of the
+    range from ``floor`` to ``ceiling``."""
+    fastest_fall: tuple[float, ...] = ()
 
 
 class Outline(NamedTuple):

@@ -91,18 +91,33 @@ class Powertrain:
             return _ALMOST_FREE * self.fuel_per_kwh / source.least_use_per_kwh
         return 0.0
 
+    @property
+    def longest_step_s(self) -> float:
+        """The longest step on which the sources' own rules are followed closely."""
+        return min(source.longest_step_s for source in self.sources)
+
     def outlines(
-        self, places: Places, nudged: bool = False, step_s: float = 0.0, tanks: bool = False
+        self,
+        places: Places,
+        nudged: bool = False,
+        step_s: float = 0.0,
+        tanks: bool = False,
+        rough: bool = False,
     ) -> dict[str, Outline | None]:
         """Each source's convex outline, for plans on steps of up to ``step_s``.
 
         Their costs add up to the fuel, unless ``nudged``. A tank cannot change the run that takes
-        the least of its fuel, so then it is left out unless ``tanks`` are asked for.
+        the least of its fuel, so then it is left out unless ``tanks`` are asked for. A source with
+        a law of its own has no outline, or a ``rough`` one that is good for a guess but no proof.
         """
         outlines: dict[str, Outline | None] = {}
         for source in self.sources:
             price = self.worth_of(source) if isinstance(source, Storage) else self.price_of(source)
-            outline = source.outline(places, price + nudged * self.nudge_of(source))
+            if nudged:
+                price += self.nudge_of(source)
+            outline = source.outline(places, price) if source.has_true_outline else None
+            if outline is None and rough:
+                outline = source.approximated().outline(places, price)
             if outline and isinstance(source, Generator):
                 store = outline.store if tanks or not self.only_fuel else None
                 outline = outline._replace(store=store, step_s=step_s)

@@ -46,8 +46,12 @@ def needed_kw(powertrain: Powertrain, load: Load, backwards: bool = False) -> Fl
 def follow_wishes(powertrain: Powertrain, load: Load, wishes: Mapping[str, Floats]) -> Dispatch:
     """All generators run, and each source gives what is wished of it, as far as stores allow."""
     orders = [
-        Order(source, wishes[source.name], *source.limits(load.places), getattr(source, "units", 1))
-        for source in (*powertrain.stores, *powertrain.feeds, *powertrain.generators)
+        Order(source, wishes[source.name], *source.limits(load.places))
+        for source in (*powertrain.stores, *powertrain.feeds)
+    ]
+    orders += [
+        Order(generator, wishes[generator.name], *generator.limits(load.places), generator.units)
+        for generator in powertrain.generators
     ]
     return dispatch(powertrain, load, orders)
 
@@ -66,7 +70,11 @@ def follow_load(powertrain: Powertrain, load: Load, aim_kwh: float = np.inf) -> 
     split = _following(powertrain, load, stores)
     if len(stores) > 1 and max(map(split.overdraw_kwh, stores)) > _SAME_KWH:
         # A small store was empty when a peak came, so the generators must not count on it.
-        return _following(powertrain, load, stores[:1])
+        stores = stores[:1]
+        split = _following(powertrain, load, stores)
+    if split.missing_kw > _SLIGHT * powertrain.on_board_kw and any(s.has_rules for s in stores):
+        # Likewise for one that its own rules held back.
+        return _following(powertrain, load, [store for store in stores if not store.has_rules])
     return split
 
 
@@ -105,7 +113,7 @@ def _following(powertrain: Powertrain, load: Load, counted_on: list[Storage]) ->
         on = (np.maximum(wish, needed) > 0) | needs_reserve | ~(stops | (is_fed & places.wired))
         shares = [(g, g.rated_kw / total) for g in powertrain.generators]
         burning = [
-            _burning(g, share * wish, share * needed, np.where(on, g.units, 0.0))
+            _burning(g, load, share * wish, share * needed, np.where(on, g.units, 0.0))
             for g, share in shares
         ]
         return dispatch(powertrain, load, orders + burning)
@@ -157,14 +165,14 @@ def follow_plan(planned: Dispatch, load: Load, keeps_peaks: bool = False) -> Dis
     def run(trim: float) -> Dispatch:
         burning = []
         for generator in generators:
-            power, running, _ = planned.flows[generator.name]
+            power, running, *_ = planned.flows[generator.name]
             more = np.maximum(needed - burnt, 0.0) * generator.rated_kw / total
             is_short = (needed > generator.min_kw + slack) | (load.demand_kw > others + slack)
             units = np.ceil((power + more - slack) / generator.power_kw[-1]) * is_short
             least = np.where(discards | (more > 0), power + more, needed * (len(generators) == 1))
             least = np.maximum(least, power + beyond_peak * power / np.maximum(burnt, 1e-9))
             wish = np.minimum(power * (1 + trim * ~discards), power.max())
-            burning.append(_burning(generator, wish, least, np.maximum(running, units)))
+            burning.append(_burning(generator, load, wish, least, np.maximum(running, units)))
         return dispatch(powertrain, load, orders + burning)
 
     def excess(tried: Dispatch) -> float:
@@ -185,8 +193,12 @@ def _feeding(feed: Feed, load: Load, wish_kw: Floats) -> Order:
     return Order(feed, wish_kw, np.maximum(least, braking), most)
 
 
-def _burning(generator: Generator, wish_kw: Floats, least_kw: Floats, running: Floats) -> Order:
-    return Order(generator, wish_kw, least_kw, running * generator.power_kw[-1], running)
+def _burning(
+    generator: Generator, load: Load, wish_kw: Floats, least_kw: Floats, running: Floats
+) -> Order:
+    running = generator.kept_running(running, load)
+    most_kw = np.minimum(running * generator.power_kw[-1], generator.limits(load.places)[1])
+    return Order(generator, wish_kw, least_kw, most_kw, running)
 
 
 def _towards_zero(

@@ -1,16 +1,25 @@
 """What every source gives the DC bus, in kW and kWh. Power into the bus is positive."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from railopt.core.arrays import Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InputError
 from railopt.core.modelling import Block
 from railopt.physics.motion.route import Route
+from railopt.physics.power.limits import Limit, Now, Rules, State
 from railopt.physics.power.outline import Outline, Places
+
+# Steps no longer than this follow a further state closely.
+_LONGEST_STEP_WITH_STATES_S = 10.0
+# Where one of these is replaced, an outline that was written before it may be beaten.
+_LAWS = ("storing_kw", "advance", "used", "burn_kw")
 
 
 class Fuel(NamedTuple):
@@ -37,6 +46,11 @@ class Load(NamedTuple):
     demand_kw: Floats
     places: Places
 
+    @property
+    def clock_s(self) -> Floats:
+        """When each step begins."""
+        return np.cumsum(self.duration_s) - self.duration_s
+
 
 class Flow(NamedTuple):
     """What one source did. ``state`` is per point, so it is one longer than the others."""
@@ -45,6 +59,8 @@ class Flow(NamedTuple):
     running: Floats
     """How many of its units run."""
     state: Floats
+    states: Mapping[str, Floats] = MappingProxyType({})
+    """Its further states, per point."""
 
 
 class Step(NamedTuple):
@@ -67,9 +83,15 @@ class Source(ABC):
     name: str
     """Of its block in the model, and the start of its columns' names."""
     fuel: Fuel | None = None
+    mass_t: float = 0.0
+    """What it adds to the train's mass."""
+
+    SIZES: ClassVar[tuple[str, ...]] = ()
+    """The fields in which its outline grows linearly, so that the convex model can choose them."""
 
     def __post_init__(self) -> None:
         self._require(self.name.isidentifier(), "its name must be one word, such as 'flywheel'")
+        self._require(0 <= self.mass_t < np.inf, "its mass_t must be 0 or more")
 
     def _require(self, holds: object, cause: str) -> None:
         if not holds:
@@ -112,10 +134,85 @@ class Source(ABC):
 
     def columns(self, flow: Flow) -> dict[str, Floats]:
         """Its columns in the result's trajectory, each per step or per point."""
-        return {f"{self.name}_kw": flow.power_kw}
+        states = {f"{self.name}_{name}": values for name, values in flow.states.items()}
+        return {f"{self.name}_kw": flow.power_kw, **states}
+
+    def states(self) -> Mapping[str, State]:
+        """Its further states by name, such as a temperature."""
+        return {}
+
+    def rates(self, now: Now) -> Mapping[str, Any]:
+        """How much each further state changes in a second."""
+        return {}
+
+    def rules(self, now: Now) -> Rules:
+        """Its own limits by name. Each holds at the start and at the end of every step."""
+        return {}
 
     def constrain(self, block: Block) -> None:  # noqa: B027
-        """Add constraints of its own to its block in the model."""
+        """Add constraints to its block in the model, which nothing but the model knows."""
+
+    def resized(self, field: str, size: float) -> Self:
+        """The same with another value in one field."""
+        changes: dict[str, Any] = {field: size}
+        return replace(self, **changes)
+
+    def approximated(self) -> "Source":
+        """Itself, or a source much like it whose law is linear, to make a first guess with."""
+        return self
+
+    def now(self, given_kw: Any, taken_kw: Any, state: Any, states: Mapping[str, Any]) -> Now:
+        """What ``rates`` and ``rules`` are told of an instant."""
+        return Now(power_kw=given_kw - taken_kw, **states)
+
+    def breaches(self, flow: Flow, load: Load) -> Iterator[tuple[str, Bools]]:
+        """For each limit of its kind, what to call it and where a flow breaks it."""
+        least, most = self.limits(load.places)
+        slack = 0.01 * max(float(np.abs([least, most]).max()), 1.0)
+        yield "range of power", (flow.power_kw < least - slack) | (flow.power_kw > most + slack)
+
+    @cached_property
+    def has_rules(self) -> bool:
+        """Whether it has further states, or limits of its own."""
+        return bool(self.states() or self.rules(self.now(0.0, 0.0, self.initial_state, {})))
+
+    @property
+    def longest_step_s(self) -> float:
+        """The longest step on which its rules are followed closely."""
+        return _LONGEST_STEP_WITH_STATES_S if self.states() else np.inf
+
+    @property
+    def has_true_outline(self) -> bool:
+        """Whether its outline was written for the laws that it now has."""
+        laws = [law for law in _LAWS if hasattr(self, law)]
+        return all(issubclass(self._owner_of("outline"), self._owner_of(law)) for law in laws)
+
+    def replaces(self, method: str) -> bool:
+        """Whether a subclass of its kind has replaced a method."""
+        kind = next(each for each in type(self).__mro__ if Source in each.__bases__)
+        return getattr(type(self), method) is not getattr(kind, method)
+
+    def _owner_of(self, method: str) -> type:
+        return next(each for each in type(self).__mro__ if method in vars(each))
+
+    def require_sound(self) -> None:
+        """Refuse states and rules that do not fit together, before any work is done."""
+        states = self.states()
+        taken = vars(self.now(0.0, 0.0, self.initial_state, {}))
+        for name, state in states.items():
+            self._require(isinstance(state, State), f"its state {name!r} is not a railopt.State")
+            self._require(name.isidentifier(), f"the name of its state {name!r} must be one word")
+            self._require(name not in taken, f"every source of its kind has a {name!r} already")
+            is_inside = state.least <= state.initial <= state.most
+            self._require(is_inside, f"its state {name!r} starts outside its range")
+        initial = {name: state.initial for name, state in states.items()}
+        now = self.now(0.0, 0.0, self.initial_state, initial)
+        for name in self.rates(now).keys() ^ states.keys():
+            self._require(False, f"{name!r} must be both among its states and among its rates")
+        for name, limits in self.rules(now).items():
+            each = limits if isinstance(limits, list) else [limits]
+            is_limit = all(isinstance(limit, Limit) for limit in each)
+            self._require(is_limit, f"its rule {name!r} is not a railopt.Limit or a list of them")
 
 
 def places_at(places: Places, steps: Ints) -> Places:

@@ -1,14 +1,30 @@
 """A source that stores energy."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from railopt.core.arrays import Floats
+from railopt.core.arrays import Floats, law
 from railopt.core.units import HOUR
+from railopt.physics.power.limits import Now, limits_in
 from railopt.physics.power.outline import Outline, Places, Store
 from railopt.physics.power.source import Flow, Source, Step
+
+# Where a limit follows the charge, a step may change the charge by this share of the capacity.
+_CHARGE_PER_STEP = 0.01
+# The outline tries its rules at so many levels and powers.
+_LEVELS, _POWERS = 201, 501
+
+
+@law
+def storing_rate(
+    charge: Any, discharge: Any, charge_efficiency: float, discharge_efficiency: float
+) -> Any:
+    """How fast any store's energy grows, in the unit of the powers that it takes and gives."""
+    return charge * charge_efficiency - discharge * (1 / discharge_efficiency)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,14 +48,17 @@ class Storage(Source):
     """The resistive loss in kW is this times the power squared."""
     wear_cost_per_kwh: float = 0.0
 
+    SIZES: ClassVar[tuple[str, ...]] = ("capacity_kwh", "discharge_kw", "charge_kw")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         sizes = self.capacity_kwh, self.discharge_kw, self.charge_kw
         self._require(
             all(0 < x < np.inf for x in sizes), "its capacity and powers must be positive"
         )
-        efficiencies = self.discharge_efficiency, self.charge_efficiency
-        self._require(all(0 < x <= 1 for x in efficiencies), "an efficiency is not from 0 to 1")
+        self._require(
+            all(0 < x <= 1 for x in self._efficiencies), "an efficiency is not from 0 to 1"
+        )
         self._require(
             self.loss_per_kw >= 0 <= self.wear_cost_per_kwh, "its loss or wear is negative"
         )
@@ -63,9 +82,31 @@ class Storage(Source):
     def initial_state(self) -> float:
         return self.initial_kwh
 
+    @cached_property
+    def _efficiencies(self) -> tuple[float, float]:
+        return self.charge_efficiency, self.discharge_efficiency
+
+    @property
+    def longest_step_s(self) -> float:
+        if not self.has_rules:
+            return np.inf
+        return min(
+            super().longest_step_s, _CHARGE_PER_STEP * self.capacity_kwh / self.charge_kw * HOUR
+        )
+
+    def now(self, given_kw: Any, taken_kw: Any, state: Any, states: Mapping[str, Any]) -> Now:
+        return Now(
+            power_kw=given_kw - taken_kw,
+            charge_kw=taken_kw,
+            discharge_kw=given_kw,
+            stored_kwh=state,
+            soc=state / self.capacity_kwh,
+            **states,
+        )
+
     def storing_kw(self, charge_kw: Any, discharge_kw: Any, stored_kwh: Any) -> Any:
         """The rate at which the energy grows, for numbers, arrays and Pyomo's variables alike."""
-        rate = charge_kw * self.charge_efficiency - discharge_kw * (1 / self.discharge_efficiency)
+        rate = storing_rate(charge_kw, discharge_kw, *self._efficiencies)
         if self.loss_per_kw:
             return rate - self.loss_per_kw * (charge_kw**2 + discharge_kw**2)
         return rate
@@ -93,19 +134,77 @@ class Storage(Source):
 
     def outline(self, places: Places, price: float) -> Outline | None:
         """``price`` is that of each stored kWh by which it ends lower."""
-        if type(self).storing_kw is not Storage.storing_kw:
+        if self.replaces("storing_kw"):
             return None
+        # The law is concave in the power at the bus, so it lies under the line of either side.
+        taking = storing_rate(1.0, 0.0, *self._efficiencies)
+        giving = storing_rate(0.0, 1.0, *self._efficiencies)
         store = Store(
             floor=self.floor_kwh,
             ceiling=self.ceiling_kwh,
             initial=self.initial_kwh,
-            gain=[(0.0, -self.charge_efficiency), (0.0, -1 / self.discharge_efficiency)],
+            gain=[(0.0, -taking), (0.0, giving)],
             final=-np.inf if self.final_kwh is None else self.final_kwh,
             loss=self.loss_per_kw,
             worth=price,
+            fastest_rise=self._fastest_rates[0],
+            fastest_fall=self._fastest_rates[1],
         )
         wear = self.wear_cost_per_kwh
         return Outline(*self.limits(places), [(0.0, wear), (0.0, -wear)] if wear else (), store)
+
+    @cached_property
+    def _fastest_rates(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """How fast its rules let the energy rise and fall, in equal parts of the window.
+
+        A rule on a further state is left out, which can only make the outline wider.
+        """
+        if not self.has_rules:
+            return (), ()
+        level = np.linspace(self.floor_kwh, self.ceiling_kwh, _LEVELS)[:, None]
+        share, unknown = np.linspace(0, 1, _POWERS), dict.fromkeys(self.states(), np.nan)
+
+        def most_share(given_kw: float, taken_kw: float) -> Floats:
+            is_allowed = np.ones((_LEVELS, _POWERS), dtype=bool)
+            now = self.now(given_kw * share, taken_kw * share, level, unknown)
+            for _, (value, most) in limits_in(self.rules(now)):
+                is_allowed &= ~np.greater(value, most)
+            # Rounded up, both in power and between two levels.
+            top = np.minimum((is_allowed * share).max(axis=1) + share[1], 1.0)
+            return np.asarray(np.maximum(top[:-1], top[1:]))
+
+        taken, given = most_share(0.0, self.charge_kw), most_share(self.discharge_kw, 0.0)
+        rise = storing_rate(taken * self.charge_kw, 0.0, *self._efficiencies)
+        fall = -self.storing_kw(0.0, given * self.discharge_kw, self.initial_kwh)
+        return (
+            tuple(rise.tolist()) if taken.min() < 1 else (),
+            tuple(fall.tolist()) if given.min() < 1 else (),
+        )
+
+    def approximated(self) -> "Storage":
+        """With the constant efficiencies that it has at half its power."""
+        has_own_law = self.replaces("storing_kw")
+        if not (has_own_law or self.loss_per_kw):
+            return self
+        charge, discharge, level = self.charge_kw / 2, self.discharge_kw / 2, self.initial_kwh
+        linear: dict[str, Any] = {
+            "charge_efficiency": np.clip(self.storing_kw(charge, 0.0, level) / charge, 0.01, 1),
+            "discharge_efficiency": min(-discharge / self.storing_kw(0.0, discharge, level), 1.0),
+            "loss_per_kw": 0.0,
+        }
+        if has_own_law:
+            return Storage(**{f.name: getattr(self, f.name) for f in fields(Storage)} | linear)
+        return replace(self, **linear)
+
+    def resized(self, field: str, size: float) -> Self:
+        """With another capacity, it starts and ends as full as before."""
+        if field != "capacity_kwh":
+            return super().resized(field, size)
+        factor = size / self.capacity_kwh
+        final = None if self.final_kwh is None else factor * self.final_kwh
+        return replace(
+            self, capacity_kwh=size, initial_kwh=factor * self.initial_kwh, final_kwh=final
+        )
 
     def reach(self, state: float, step: Step) -> tuple[float, float]:
         least, most, per_hour = step.least_kw, step.most_kw, HOUR / step.seconds

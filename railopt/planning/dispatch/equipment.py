@@ -1,6 +1,7 @@
 """From a train, a line and the options to the sources on the bus."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -16,12 +17,11 @@ from railopt.data.train import Train
 from railopt.physics.motion.laws import bus_power, traction_limit, vehicle_of
 from railopt.physics.power.battery import pack_of
 from railopt.physics.power.charger import Charger
-from railopt.physics.power.diesel import diesels_of
 from railopt.physics.power.feed import Feed
 from railopt.physics.power.fuel_cell import cell_of
 from railopt.physics.power.generator import Generator
 from railopt.physics.power.powertrain import Powertrain, powertrain_of
-from railopt.physics.power.source import Source
+from railopt.physics.power.source import Source, places_between
 from railopt.physics.power.storage import Storage
 from railopt.physics.power.wire import Wire
 from railopt.planning.dispatch.engines import engines_of
@@ -39,6 +39,7 @@ class Settings(Input):
     initial_soc: Number | None = None
     final_soc: Number | None = None
     load_curve: bool = False
+    min_run_s: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     charge_at: tuple[StopIndex, ...] | None = ()
     charger_kw: Power | None = None
     prices: dict[str, NonNegative] | None = None
@@ -50,8 +51,9 @@ class Settings(Input):
     free_sections: bool = False
 
 
-def refitted(train: Train, settings: Settings) -> Train:
-    """The train with the sizes and charges that the options set."""
+def refitted(train: Train, settings: Settings, added: Sequence[Source] = ()) -> Train:
+    """The train with the sizes and charges that the options set, and the mass of added sources."""
+    require_sources(added)
     changes: dict[str, object] = {}
     if train.battery is None and settings.battery_kwh is not None:
         vehicle = vehicle_of(train)
@@ -83,18 +85,41 @@ def refitted(train: Train, settings: Settings) -> Train:
             if getattr(train, part) is None and part not in changes:
                 raise InputError(f"{option}: {train.label} has no {part.replace('_', ' ')}")
             changes |= {f"{part}.{key}": field for key, field in fields.items()}
+    if added_t := sum(source.mass_t for source in added):
+        changes["mass_t"] = changes.get("mass_t", train.mass_t) + added_t
+        notice(f"the added sources make the train {added_t:.4g} t heavier")
     return train.replace(**changes) if changes else train
+
+
+def require_sources(added: Sequence[Source]) -> None:
+    """Refuse what is not a list of sound sources."""
+    kinds = Feed, Generator, Storage
+    if not isinstance(added, Sequence) or not all(isinstance(each, kinds) for each in added):
+        raise InputError("sources: give a list, each a railopt.Storage, Generator or Feed")
+    for source in added:
+        source.require_sound()
+
+
+def takes_options(store: Storage, train: Train) -> bool:
+    """Whether this is the store that ``battery_kwh``, ``initial_soc`` and ``final_soc`` set."""
+    return train.battery is not None and store.name == pack_of(train.battery).name
 
 
 def own_sources(train: Train, added: Sequence[Source]) -> list[Source]:
     """What the train carries, and the user's own."""
-    kinds = Feed, Generator, Storage
-    if not isinstance(added, Sequence) or not all(isinstance(each, kinds) for each in added):
-        raise InputError("sources: give a list, each a railopt.Storage, Generator or Feed")
+    require_sources(added)
+    for source in added:
+        if source.replaces("constrain"):
+            unless = ", beyond what its reach repeats" if source.replaces("reach") else ""
+            notice(
+                f"what the {source.label} adds in constrain holds in the plan, but the baselines "
+                f"and the advice may break it and the replay does not check it{unless}; "
+                "its states and rules would hold in all"
+            )
     sources: list[Source] = [cell_of(train.fuel_cell)] if train.fuel_cell else []
     if train.engines:
         engines = engines_of(train, None, {})
-        sources += diesels_of(engines)
+        sources += engines.on_the_bus()
         per_litre, per_kg = engines.curve.kwh_in("l"), engines.curve.heating_value_mj_per_kg
         notice(f"diesel holds {per_kg:g} MJ/kg, which is {per_litre:.2f} kWh/l")
         if engines.start_fuel == engines.idle_fuel == 0:
@@ -114,6 +139,11 @@ def powertrain_for(duty: Duty, carried: Sequence[Source], settings: Settings) ->
     """What the train carries, with the wire and the chargers that it meets."""
     sources = [*carried, *_wire(duty), *_charger(duty, carried, settings)]
     powertrain = powertrain_of(sources, settings.prices, settings.co2)
+    if settings.min_run_s and not powertrain.generators:
+        raise InputError(f"min_run_s: {duty.train.label} has no fuel cell or engines")
+    if (min_run_s := settings.min_run_s) is not None:
+        generators = (replace(each, min_run_s=min_run_s) for each in powertrain.generators)
+        powertrain = powertrain.with_sources(*generators)
     if settings.ramping_weight and not powertrain.generators:
         raise InputError(f"ramping_weight: {duty.train.label} has no fuel cell or engines")
     if settings.throughput_weight and not powertrain.stores:
@@ -124,14 +154,14 @@ def powertrain_for(duty: Duty, carried: Sequence[Source], settings: Settings) ->
     if powertrain.only_fuel and len(fuels) > 1:
         notice(f"only {fuels[0]} is minimised; to weigh {fuels[1]} too, give --price or --co2")
     burnt = [powertrain.price_of(g) * g.least_use_per_kwh for g in powertrain.generators]
-    if any(
-        isinstance(s, Wire) and powertrain.price_of(s) > min(burnt, default=np.inf) for s in sources
-    ):
+    places = places_between(duty.route, duty.route.sections.edges)
+    taking_back = [feed for feed in powertrain.feeds if feed.limits(places)[0].min() < 0]
+    if any(powertrain.price_of(feed) > min(burnt, default=np.inf) for feed in taking_back):
         notice(
             "power fed back earns more than the fuel for it costs, so the train may burn fuel "
             "under the wire and feed its braking back; max_feedback_kw = 0 stops that"
         )
-    if not settings.prices and any(getattr(s, "wear_cost_per_kwh", 0) for s in carried):
+    if not settings.prices and any(isinstance(s, Storage) and s.wear_cost_per_kwh for s in carried):
         notice("the battery's wear is a cost, so it counts only with --price")
     return powertrain
 

@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Bools, Floats, Ints
-from railopt.core.modelling import Model
+from railopt.core.modelling import Component, Model
 from railopt.models.generator import is_far_from_convex, thinned
-from railopt.models.sources import Weights, dispatch_of, set_dispatch, split_model
+from railopt.models.sources import Weights, dispatch_of, own_rules, set_dispatch, split_model
 from railopt.physics.power.dispatch import Dispatch
-from railopt.physics.power.generator import Generator
+from railopt.physics.power.generator import RUN_MARGIN_S, Generator
 from railopt.physics.power.powertrain import Powertrain
 from railopt.physics.power.rules import needed_kw
 from railopt.physics.power.source import Flow, Load, places_at
-from railopt.physics.power.storage import Storage
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.milp import solve_milp
 from railopt.solvers.nlp import NlpSolver
@@ -60,9 +58,13 @@ def commit(
     demand = np.add.reduceat(demand * weight, first) / duration
     coarse = Load(duration, demand, places_at(load.places, first))
 
-    simple = powertrain.with_sources(*map(_linear, powertrain.stores))
-    simple = simple.with_sources(*(_pulsing(g) for g in generators if powertrain.stores))
+    simple = powertrain.with_sources(
+        *(store.approximated() for store in powertrain.stores),
+        *(_to_commit(generator, bool(powertrain.stores)) for generator in generators),
+    )
     model = _lean_model(simple, weights, coarse, exact=False)
+    for row in _nonlinear_rules(model, simple):
+        row.deactivate()
     for generator in generators:
         on, bounds = model.component(generator.name).on, allowed[generator.name][:, first]
         for variable, pair in zip(on.values(), bounds.T.tolist(), strict=True):
@@ -71,12 +73,22 @@ def commit(
     period = np.searchsorted(first, np.arange(steps), "right") - 1
     flows = {
         name: Flow(power[period], on[period], np.interp(range(steps + 1), [*first, steps], state))
-        for name, (power, on, state) in dispatch_of(model, simple, coarse).flows.items()
+        for name, (power, on, state, _) in dispatch_of(model, simple, coarse).flows.items()
     }
     for generator in generators:
         if not generator.needs_commitment:
             flows[generator.name].running[:] = generator.units
     return Dispatch(powertrain, load, flows)
+
+
+def with_min_runs(split: Dispatch) -> Dispatch:
+    """A proposed commitment with each run lengthened as far as a plan needs it to be."""
+    flows = dict(split.flows)
+    for generator in split.powertrain.generators:
+        flow = flows[generator.name]
+        running = generator.kept_running(flow.running, split.load, RUN_MARGIN_S)
+        flows[generator.name] = flow._replace(running=running)
+    return replace(split, flows=flows)
 
 
 def best_split(committed: Dispatch, weights: Weights, deadline: Deadline) -> Dispatch:
@@ -87,7 +99,8 @@ def best_split(committed: Dispatch, weights: Weights, deadline: Deadline) -> Dis
     for variable in model.component_data_objects(pyo.Var, active=True):
         if not variable.is_continuous():
             variable.fix()
-    if all(_linear(store) is store for store in powertrain.stores):
+    has_linear_stores = all(store.approximated() is store for store in powertrain.stores)
+    if has_linear_stores and not _nonlinear_rules(model, powertrain):
         solve_milp(model, deadline.left, options={"solver": "ipm", "run_crossover": "off"})
     else:
         NlpSolver("casadi", deadline.left, {"tol": 1e-5, "max_iter": 200}).solve(model)
@@ -103,30 +116,30 @@ def _units_needed(powertrain: Powertrain, load: Load) -> Floats:
     return np.asarray(is_needed * np.maximum(np.ceil(ramping / generator.power_kw[-1] - 1e-3), 1))
 
 
-def _linear(store: Storage) -> Storage:
-    """The store itself, or one with the constant efficiencies that it has at half its power."""
-    if type(store).storing_kw is Storage.storing_kw and not store.loss_per_kw:
-        return store
-    charge, discharge, level = store.charge_kw / 2, store.discharge_kw / 2, store.initial_kwh
-    fields: dict[str, Any] = {
-        name: getattr(store, name) for name in Storage.__dataclass_fields__
-    } | {
-        "charge_efficiency": np.clip(store.storing_kw(charge, 0.0, level) / charge, 0.01, 1),
-        "discharge_efficiency": min(-discharge / store.storing_kw(0.0, discharge, level), 1.0),
-        "loss_per_kw": 0.0,
-    }
-    return Storage(**fields)
+def _nonlinear_rules(model: Model, powertrain: Powertrain) -> list[Component]:
+    """Those of the sources' own constraints that a linear solver cannot take."""
+    rows = []
+    for part in own_rules(model, powertrain):
+        if part.ctype is pyo.Block:
+            rows += part.component_data_objects(pyo.Constraint, active=True)
+        elif part.ctype is pyo.Constraint:
+            rows += part.values()
+    return [row for row in rows if row.body.polynomial_degree() not in (0, 1)]
 
 
-def _pulsing(generator: Generator) -> Generator:
-    """One that is poor at low load does best to rest or work hard, as if it had a minimum load."""
-    if generator.needs_commitment or not is_far_from_convex(generator):
+def _to_commit(generator: Generator, has_store: bool) -> Generator:
+    """A generator as the commitment sees it.
+
+    One that is poor at low load does best to rest or work hard, as if it had a minimum load.
+    """
+    if generator.has_min_run:
+        return replace(generator, min_run_s=generator.min_run_s + RUN_MARGIN_S)
+    if generator.needs_commitment or not (has_store and is_far_from_convex(generator)):
         return generator
     curve = thinned(generator)
     best = min(int((curve.fuel_kw[1:] / curve.power_kw[1:]).argmin()) + 1, len(curve.power_kw) - 2)
-    return replace(
-        curve, power_kw=curve.power_kw[best:], fuel_kw=curve.fuel_kw[best:], start_up=0.0
-    )
+    power_kw, fuel_kw = curve.power_kw[best:], curve.fuel_kw[best:]
+    return replace(curve, power_kw=power_kw, fuel_kw=fuel_kw, start_up=0.0, min_run_s=0.0)
 
 
 def _lean_model(powertrain: Powertrain, weights: Weights, load: Load, exact: bool) -> Model:
@@ -149,7 +162,7 @@ def period_starts(powertrain: Powertrain, load: Load, freedom: Floats) -> Ints:
     outside = [limit for feed in powertrain.feeds for limit in feed.limits(load.places)]
     marks = [np.searchsorted(levels, load.demand_kw), *freedom, *outside]
     changes: Bools = (np.diff(marks, prepend=np.inf) != 0).any(axis=0)
-    clock = np.cumsum(load.duration_s) - load.duration_s
+    clock = load.clock_s
     since_change = clock - np.maximum.accumulate(clock * changes)
     slot = since_change // min(_LONGEST_PERIOD, float(clock[-1]) / _PERIODS)
     return np.flatnonzero(changes | (np.diff(slot, prepend=0) > 0))

@@ -99,7 +99,7 @@ def _along_the_line(task: Task, replay: EngineReplay) -> dict[str, Any]:
 def _power_table(workload: Workload, solution: Solution, replay: EngineReplay) -> pd.DataFrame:
     """One row per row of the demand; an engine out of service gives 0."""
     engines, plan = workload.engines, solution.plan
-    power = np.zeros((len(engines.all_ratings), len(workload.time)))
+    power = np.zeros((engines.fitted, len(workload.time)))
     running = np.zeros(power.shape, dtype=int)
     in_service = np.array(engines.numbers) - 1
     power[in_service], running[in_service] = plan.power.T, plan.running.T

@@ -1,0 +1,50 @@
+"""Planes that bound how far a store's level moves in a time, where its pace depends on the level.
+
+From a level E, no run gets further in a time t than G(E, t), which going at the fastest pace all
+the way gives. G is not concave, but it grows with t by no more than the fastest pace of all, R. So
+for any slope σ and any time τ, every run that takes a time t keeps
+
+    change ≤ max over E of (G(E, τ) − σ·E) + σ·level + R·max(t − τ, 0).
+"""
+
+import numpy as np
+
+from railopt.core.arrays import Floats
+
+# The slopes are those of so many chords of G.
+_CHORDS = 10
+# Times are rounded up to this, so that there are few different ones.
+_ROUNDED_H = 0.05 / 3600
+
+
+class Travel:
+    """A level that rises from ``low`` to ``high``, with a fastest pace in each equal part."""
+
+    def __init__(self, low: float, high: float, paces: tuple[float, ...]) -> None:
+        self.fastest = max(paces)
+        self._level = np.linspace(low, high, len(paces) + 1)
+        self._clock = np.append(0.0, np.cumsum(np.diff(self._level) / np.array(paces)))
+
+    def slopes(self, hours: Floats) -> Floats:
+        """Of chords of G, a row for each time; NaN where one adds nothing to the one before."""
+        # At the very top G falls to 0 whatever the pace, which the window says already.
+        low, high = self._level[[0, -1]]
+        start = np.linspace(low, low + 0.98 * (high - low), _CHORDS + 1)
+        leaving = np.interp(start, self._level, self._clock)
+        gain = np.interp(leaving + hours[:, None], self._clock, self._level) - start
+        slopes = np.diff(gain) / np.diff(start)
+        is_new = np.abs(np.diff(slopes, prepend=np.inf)) > 0.03 * np.abs(slopes) + 1e-9
+        return np.where(is_new, slopes, np.nan)
+
+    def intercepts(self, hours: Floats, slopes: Floats) -> Floats:
+        """For each time and its slope, the most that G − slope·level reaches."""
+        hours = np.ceil(hours / _ROUNDED_H) * _ROUNDED_H
+        found = np.empty(len(hours))
+        for time in np.unique(hours).tolist():
+            # G is straight between the levels at which a run leaves or arrives at a change of pace.
+            leaving = np.append(self._clock, np.maximum(self._clock - time, 0.0))
+            start = np.interp(leaving, self._clock, self._level)
+            gain = np.interp(leaving + time, self._clock, self._level) - start
+            rows = hours == time
+            found[rows] = (gain - slopes[rows, None] * start).max(axis=1)
+        return found
