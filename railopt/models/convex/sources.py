@@ -123,7 +123,8 @@ def _pace(
     level: Affine, store: Store, grown: Sequence[tuple[Affine, Store]], steps: Steps
 ) -> list[Affine]:
     """Room under each plane, by interval or dwell, since the level between two cells is a mean."""
-    firsts = np.flatnonzero(steps.cell % steps.cells.per_interval == 0)
+    counts = steps.by_span(Affine(np.ones(len(steps.stop)))).constant.astype(np.int64)
+    firsts = np.cumsum(counts) - counts
     start, change = level[firsts], steps.by_span(level[1:] - level[:-1])
     hours = steps.by_span(steps.duration) / HOUR
     least_h, like_h, most_h = (

@@ -66,10 +66,10 @@ def refitted(train: Train, settings: Settings, added: Sequence[Source] = ()) -> 
         )
     elif train.battery and train.battery.specific_energy_wh_per_kg and settings.battery_kwh:
         added_kwh = settings.battery_kwh - train.battery.capacity_kwh
-        changes["mass_t"] = mass_t = (
-            train.mass_t + added_kwh / train.battery.specific_energy_wh_per_kg
+        train = train.heavier(added_kwh / train.battery.specific_energy_wh_per_kg)
+        notice(
+            f"with a battery of {settings.battery_kwh:g} kWh, the train weighs {train.mass_t:.2f} t"
         )
-        notice(f"with a battery of {settings.battery_kwh:g} kWh, the train weighs {mass_t:.2f} t")
     if train.fuel_cell is None and settings.fuel_cell_kw is not None:
         changes["fuel_cell"] = {}
         notice("the added fuel cell has no minimum load, start-up cost or ramp limit")
@@ -86,7 +86,7 @@ def refitted(train: Train, settings: Settings, added: Sequence[Source] = ()) -> 
                 raise InputError(f"{option}: {train.label} has no {part.replace('_', ' ')}")
             changes |= {f"{part}.{key}": field for key, field in fields.items()}
     if added_t := sum(source.mass_t for source in added):
-        changes["mass_t"] = changes.get("mass_t", train.mass_t) + added_t
+        train = train.heavier(added_t)
         notice(f"the added sources make the train {added_t:.4g} t heavier")
     return train.replace(**changes) if changes else train
 
@@ -168,7 +168,7 @@ def powertrain_for(duty: Duty, carried: Sequence[Source], settings: Settings) ->
 
 def _wire(duty: Duty) -> list[Wire]:
     pantograph, route = duty.train.pantograph, duty.route
-    if pantograph is not None and (route.wired.any() or route.stop_wired[1:-1].any()):
+    if pantograph is not None and (route.wired.any() or route.stop_wired[route.may_stand].any()):
         return [Wire(pantograph=pantograph)]
     if pantograph is not None:
         notice(f"{duty.track.label} gives no wire on this run, so the pantograph is not used")
@@ -181,7 +181,7 @@ def _charger(duty: Duty, carried: Sequence[Source], settings: Settings) -> list[
     route, chosen = duty.route, settings.charge_at or ()
     if settings.charger_kw is not None and not chosen:
         raise InputError("charger_kw: also say where the chargers are, with --charge-at")
-    stands = np.pad((route.dwells > 1e-6) | duty.timing.has_windows, 1)
+    stands = route.may_stand if duty.timing.has_windows else route.stands > 1e-6
     for stop in chosen:
         is_there = route.stop_index == stop
         if not is_there.any():
@@ -192,7 +192,7 @@ def _charger(duty: Duty, carried: Sequence[Source], settings: Settings) -> list[
         if not stands[is_there].any():
             notice(
                 f"the duty only starts or ends at stop {stop}, so its charger is not used; "
-                "initial_soc and final_soc set the charge there"
+                "initial_soc and final_soc set the charge there, or a timetable can give a layover"
             )
     stops = np.flatnonzero(np.isin(route.stop_index, chosen) & stands)
     standing_kw = float(bus_power(route.vehicle, 0.0, 0.0, 0.0)) / KILO

@@ -40,7 +40,7 @@ def steps_table(driven: Driven) -> pd.DataFrame:
         "time_s": times,
         "position_m": position,
         "speed_kmh": speed / KMH,
-        "force_kn": force * (length > 1e-6) / KILO,
+        "force_kn": np.where(length > 1e-6, force, 0.0) / KILO,
         "demand_kw": split.load.demand_kw,
         **dict.fromkeys(_ALWAYS, 0 * length),
         "dissipated_kw": np.maximum(split.surplus_kw, 0),
@@ -61,12 +61,13 @@ def legs_with_sources(driven: Driven, table: pd.DataFrame, clock: float | None) 
     """Each leg, with the dwell before it: what it takes of each fuel, and its lowest charge."""
     legs, stops = legs_table(driven.run, clock), driven.run.route.stops
     arrival = np.searchsorted(table["position_m"], stops - 1e-4)
+    ends = np.append(arrival[:-1], len(table) - 1)  # The last leg has the layover after it too.
     for name in amounts(driven.dispatch):
-        legs[name] = np.diff(table[name].to_numpy()[arrival])
+        legs[name] = np.diff(table[name].to_numpy()[ends])
         legs[f"{name}_per_km"] = legs[name] / np.diff(stops) * KILO
     if "soc" in table:
         soc = table["soc"].to_numpy()
-        legs["lowest_soc"] = np.minimum(np.minimum.reduceat(soc, arrival[:-1]), soc[arrival[1:]])
+        legs["lowest_soc"] = np.minimum(np.minimum.reduceat(soc, arrival[:-1]), soc[ends[1:]])
         legs["arrival_soc"] = soc[arrival[1:]]
     return legs
 

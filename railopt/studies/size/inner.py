@@ -157,7 +157,7 @@ class Inner:
         if not request.has_margins:
             return [USUAL]
         charges = self.problem.charges(design, duty.route) if request.missed_charge else []
-        missed = max(charges, key=lambda stop: duty.route.dwells[stop - 1], default=None)
+        missed = max(charges, key=lambda stop: duty.route.stands[stop], default=None)
         return [USUAL] * bool(request.duties_per_year) + [Day(True, missed)]
 
     def hardest_day(self, design: Design) -> Day:

@@ -175,7 +175,9 @@ class Problem:
 
     def charges(self, design: Design, route: Route) -> list[int]:
         """The route's stops at which the train can charge."""
-        return (1 + np.flatnonzero(np.isin(route.stop_index[1:-1], self.chargers(design)))).tolist()
+        return np.flatnonzero(
+            np.isin(route.stop_index, self.chargers(design)) & route.may_stand
+        ).tolist()
 
 
 def _missing(powertrain: Powertrain, stop: int | None) -> Powertrain:
@@ -272,8 +274,10 @@ def _with_wire(problem: Problem, route: Route) -> Problem:
         notice(f"only {bare_km:g} km of the run have no wire, so wire_km ends there")
     if wires_of(track):
         notice(f"wire_km is new wire, besides what {track.label} has")
-    places, place = np.unique(route.track_position(route.stops[1:-1]).round(3), return_inverse=True)
-    stands = places[np.argsort(-np.bincount(place, route.dwells), kind="stable")]
+    places, place = np.unique(
+        route.track_position(route.stops[route.may_stand]).round(3), return_inverse=True
+    )
+    stands = places[np.argsort(-np.bincount(place, route.stands[route.may_stand]), kind="stable")]
     return replace(
         problem,
         stands=tuple(stands.tolist()),
@@ -289,11 +293,11 @@ def _with_chargers(problem: Problem, route: Route) -> Problem:
             ("charger_kw", "charger_kw" in ranges or problem.options.get("charger_kw")),
             ("missed_charge", problem.request.missed_charge),
         ):
-            if is_asked and not np.isin(route.stop_index[1:-1], given or ()).any():
+            if is_asked and not np.isin(route.stop_index[route.may_stand], given or ()).any():
                 raise InputError(f"{name}: give a stop on the way to --charge-at, or vary chargers")
         return problem
     may_wait = problem.options.get("journey") is not None
-    stands = route.stop_index[1:-1][(route.dwells > 0) | may_wait]
+    stands = route.stop_index[route.may_stand if may_wait else route.stands > 0]
     candidates = tuple(sorted(set(given or stands[stands >= 0].tolist())))
     if ranges["chargers"][1] > len(candidates):
         raise InputError(
