@@ -126,7 +126,7 @@ def _trips_of(
     """Whether it starts in reverse, each trip's timing points, and the clock time of its start."""
     if run.has("start_clock"):
         raise InputError("start_clock: a timetable has its own clock times")
-    calls, times, places = _calls_on(timetable, track)
+    calls, times, places = calls_on(timetable, track)
     backwards = [after < before for before, after in pairwise(places)]
     if run.reverse and not backwards[0]:
         raise InputError(f"reverse: {timetable.label} runs the other way, so leave this out")
@@ -199,7 +199,7 @@ def _layover(timetable: Timetable, call: Call, times: CallTimes, counts: bool) -
     return 0.0
 
 
-def _calls_on(
+def calls_on(
     timetable: Timetable, track: Track
 ) -> tuple[list[Call], list[CallTimes], list[float]]:
     """The calls, their times and their positions. Two rows running at one stop become one."""
