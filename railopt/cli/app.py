@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import logging
 import sys
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import typer
 
 from railopt import __version__
 from railopt.cli.reading import with_reading_options
+from railopt.cli.streams import guarded_streams
 from railopt.core.errors import RailoptError
 from railopt.core.interrupts import EXIT_STATUS, prompt_interrupts, was_interrupted
 
@@ -49,7 +49,7 @@ def command_called(name: str) -> Callable[..., None]:
 
 def main() -> None:
     """Run the command line."""
-    with prompt_interrupts():
+    with prompt_interrupts(), guarded_streams():
         try:
             _run()
         except BaseException:
@@ -64,8 +64,6 @@ def _run() -> None:
     # Collecting while libraries load, and again at exit, takes a fifth of a short command.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A name may not fit the terminal's code page.
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

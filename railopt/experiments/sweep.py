@@ -113,9 +113,9 @@ def sweep(
     keys = [key_of(point.job) for point in points]
     jobs = {key: point.job for key, point in zip(keys, points, strict=True)}
     outcomes = {key: saved for key, job in jobs.items() if (saved := store.find(key, job))}
-    if store.from_version1:
+    if store.from_earlier:
         notice(
-            f"{store.from_version1} points were saved by an earlier railopt, and lack the figures "
+            f"{store.from_earlier} points were saved by an earlier railopt, and lack any figures "
             "added since; delete the folder 'points' to compute them again"
         )
     resumed, jobs = len(outcomes), {key: job for key, job in jobs.items() if key not in outcomes}

@@ -7,14 +7,13 @@ from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
 
-import matplotlib
 from matplotlib.figure import Figure
 
 from railopt.core.errors import InputError
 from railopt.core.notices import collecting_notices
 from railopt.report.fonts import use_fonts_with_its_letters
 from railopt.report.page import Drawing
-from railopt.report.style import SETTINGS
+from railopt.report.style import house_style
 from railopt.studies.common.result import Result
 
 _NOT_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -27,9 +26,8 @@ def figures(result: Result) -> dict[str, Figure]:
     module = f"railopt.report.figures.{result.study}"
     if not find_spec(module):
         return {}
-    with matplotlib.rc_context(SETTINGS):
+    with house_style(), collecting_notices():  # So that missing letters are named once.
         drawn = dict(import_module(module).draw(result))
-    with collecting_notices():  # So that missing letters are named once.
         for figure in drawn.values():
             use_fonts_with_its_letters(figure)
     return drawn
@@ -53,7 +51,7 @@ def plot(result: Result, name: str | None = None) -> Figure:
 def save_figures(result: Result, folder: Path) -> dict[str, Drawing]:
     """Write each figure as PNG and SVG, and return the drawings by name."""
     drawings = {}
-    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+    with house_style(), warnings.catch_warnings():
         # The SVG keeps text as text, so the viewer's fonts draw what Matplotlib's lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         for name, figure in figures(result).items():

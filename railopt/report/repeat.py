@@ -6,8 +6,10 @@ import railopt
 from railopt.core.errors import InputError
 from railopt.core.notices import collecting_notices, notice
 from railopt.io.load import FilePath
-from railopt.report.folder import load_result, read_summary, summary_in
-from railopt.report.saved_inputs import arguments_on_copies, is_as_saved, reasons_not_to_repeat
+from railopt.io.results.inputs import is_as_saved
+from railopt.io.results.summary import read_summary, summary_in
+from railopt.report.folder import load_result
+from railopt.report.saved_inputs import arguments_on_copies, reasons_not_to_repeat
 from railopt.studies.common.result import Result
 
 
@@ -23,9 +25,8 @@ def repeat(folder: FilePath) -> Result:
     saved = summary["saved_inputs"]
     with collecting_notices(), TemporaryDirectory() as scratch:
         for copy in saved.values():
-            if (file := path.parent / copy["file"]).is_file() and not is_as_saved(
-                path.parent, copy
-            ):
+            file = path.parent / copy["file"]
+            if file.is_file() and not is_as_saved(path.parent, copy):
                 notice(f"{file} was edited after the result was saved")
         arguments = arguments_on_copies(summary["inputs"], saved, path.parent)
         if study == "sweep":  # It would keep its points among the copies, and resume from them.

@@ -1,9 +1,12 @@
 """The look that all figures share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from io import BytesIO
+from threading import RLock
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,7 +20,7 @@ _STATION = "#B0B0B0"
 # A share of the axis, and letters.
 _NAME_GAP, _LONGEST_NAME = 0.028, 20
 
-SETTINGS: dict[Any, Any] = {
+_SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.grid": True,
@@ -34,6 +37,20 @@ SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
 }
+_drawing = RLock()
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw with railopt's settings. They belong to the whole process, so threads take turns."""
+    with _drawing:
+        # Matplotlib's rc_context would also take back what another thread sets meanwhile.
+        before = {key: matplotlib.rcParams[key] for key in _SETTINGS}
+        try:
+            matplotlib.rcParams.update(_SETTINGS)
+            yield
+        finally:
+            matplotlib.rcParams.update(before)
 
 
 class _Figure(Figure):

@@ -12,6 +12,7 @@ from scipy import sparse
 from railopt.core.arrays import Bools, Floats
 from railopt.core.errors import InputError
 from railopt.solvers.clock import solving
+from railopt.solvers.deadline import Deadline
 from railopt.solvers.outcome import Status
 from railopt.solvers.plugins.compiled import Bounds
 
@@ -56,7 +57,7 @@ def solve_program(
     start: Floats | None = None,
 ) -> Answer:
     """Solve with HiGHS's own options; ``start`` is a first plan, with NaN where it is not known."""
-    highs = highspy.Highs()
+    highs, deadline = highspy.Highs(), Deadline(time_limit_s)
     limit = {} if time_limit_s is None else {"time_limit": float(time_limit_s)}
     for name, setting in {"output_flag": False, **limit, **options}.items():
         if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
@@ -74,6 +75,8 @@ def solve_program(
         _run_until_interrupted(highs)
 
     info, ending, solution = highs.getInfo(), highs.getModelStatus(), highs.getSolution()
+    if ending.name == "kUnboundedOrInfeasible":
+        return _unbounded_or_infeasible(program, options, deadline.left)
     status = _ENDINGS.get(ending.name, "failed")
     objective = info.objective_function_value if len(lbx) else program.offset
     proven = objective if status == "optimal" else math.nan
@@ -89,6 +92,21 @@ def solve_program(
         np.array(solution.row_dual) if solution.dual_valid else None,
         max(info.simplex_iteration_count, info.ipm_iteration_count, 0),
     )
+
+
+def _unbounded_or_infeasible(
+    program: Program, options: Mapping[str, Any], time_limit_s: float | None
+) -> Answer:
+    """HiGHS leaves this open where integers are involved. Any feasible point settles it."""
+    status: Status = "infeasible"  # Without a cost, nothing is unbounded.
+    message = "Infeasible"
+    if program.cost.any():
+        without_cost = program._replace(cost=np.zeros_like(program.cost))
+        answer = solve_program(without_cost, options, time_limit_s)
+        status, message = answer.status, answer.message
+        if answer.x is not None:
+            status, message = "unbounded", "Unbounded"
+    return Answer(status, message, None, math.nan, None, None, 0)
 
 
 def _run_until_interrupted(highs: Any) -> None:

@@ -19,11 +19,11 @@ import pytest
 import railopt
 from railopt import InputError
 from railopt.experiments.batch import jobs
+from railopt.experiments.batch.earlier import arguments_in, is_corrected
 from railopt.experiments.batch.grid import read_grid
 from railopt.experiments.batch.jobs import Job, run_job
 from railopt.experiments.batch.pools import on_processes
 from railopt.experiments.batch.store import Store
-from railopt.experiments.batch.version1 import identity_of, is_corrected
 from tests.helpers import ideal_train, level_track
 
 RELEASE = Path(__file__).parents[1] / "release/version1"
@@ -122,13 +122,13 @@ def test_points_of_format_version_1_are_kept_unless_corrected(tmp_path, here):
     )
     track = given["track"]
     job = Job("drive", given | {"train": given["train"].replace(min_regen_speed_kmh=0)})
-    assert not is_corrected(job, outcome)
+    assert not is_corrected("0.1.0", job, outcome)
     curved = track.replace(curves_m=[(0, 250, 250)])
-    assert is_corrected(Job("drive", job.arguments | {"track": curved}), outcome)
-    assert is_corrected(job, outcome | {"saving_pct": 9664.8})
-    assert is_corrected(Job("hybrid", job.arguments), outcome)
+    assert is_corrected("0.1.0", Job("drive", job.arguments | {"track": curved}), outcome)
+    assert is_corrected("0.1.0", job, outcome | {"saving_pct": 9664.8})
+    assert is_corrected("0.1.0", Job("hybrid", job.arguments), outcome)
     wired = track.replace(electrified_m=[(0, 500)])
-    assert identity_of(Job("drive", job.arguments | {"track": wired})) is None
+    assert arguments_in("0.1.0", Job("drive", job.arguments | {"track": wired})) is None
 
 
 def test_a_fault_in_a_point_exits_3_and_is_tried_again(tmp_path, here, cli, monkeypatch):

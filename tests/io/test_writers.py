@@ -1,14 +1,15 @@
 """What is written reads back as the same case, and a changed case says so."""
 
 import json
+import math
 
 import pytest
 
 import railopt
 from railopt import InputError
 from railopt.data.timetable import Timetable
+from railopt.io.case_files import to_files
 from railopt.io.load import bundled_names, references
-from railopt.io.native.writer import to_files
 
 LOSSES = {"load": (0, 0.5, 1), "speed_kmh": (0, 140), "loss_kw": ((20, 60, 90), (20, 150, 330))}
 CALLS = [{"station": 'A "1"', "departure": "23:58"}, {"station": "北", "arrival": "0:09"}]
@@ -37,6 +38,14 @@ NEW_FIELDS = {
         "valley-line",
         {"electrified_m": ((0, 900),), "neutral_m": ((10, 50.5),), "timetable": {"calls": CALLS}},
     ),
+    "limits by direction, zones of power and a train that divides": (
+        "valley-line",
+        {
+            "reverse_speed_limits_kmh": ((0, 70), (800, 50)),
+            "power_limits_kw": ((100, 900), (700, math.inf)),
+            "timetable": {"calls": [CALLS[0] | {"mass_t": 71.5}, CALLS[1]]},
+        },
+    ),
     "maps, tables and sources": (
         "regional-emu",
         {
@@ -45,7 +54,7 @@ NEW_FIELDS = {
             "regen_effort_kn": ((0, 0), (10, 100), (10, 120), (140, 40)),
             "curve_resistance_k": 650,
             "pantograph": {"max_power_kw": 2000, "standstill_power_kw": 300},
-            "battery": {"capacity_kwh": 500, "specific_energy_wh_per_kg": 90},
+            "battery": {"capacity_kwh": 500, "charge_taper": ((0.8, 1), (1, 0.2))},
         },
     ),
 }
@@ -114,7 +123,19 @@ def test_a_loss_map_in_ttobench(tmp_path):
         railopt.load(file)
 
 
-def test_ttobench_refuses_wires(tmp_path):
-    track = railopt.load("valley-line").replace(electrified_m=())
-    with pytest.raises(InputError, match="no place for electrified_m"):
-        railopt.convert(track, tmp_path / "line.json")
+@pytest.mark.parametrize(
+    ("source", "key", "value"),
+    [
+        ("valley-line", "electrified_m", ()),
+        ("valley-line", "reverse_speed_limits_kmh", ((0, 70),)),
+        ("valley-line", "power_limits_kw", ((0, 900),)),
+        ("valley-line", "timetable", {"calls": CALLS}),
+        ("regional-emu", "battery", {"capacity_kwh": 50, "charge_taper": ((0.8, 1), (1, 0.2))}),
+    ],
+)
+def test_ttobench_names_what_it_cannot_hold(tmp_path, source, key, value):
+    case = railopt.load(source).replace(**{key: value})
+    with pytest.raises(InputError, match=f"no place for .*{key}"):
+        railopt.convert(case, tmp_path / "case.json")
+    result = railopt.convert(case, tmp_path / "case.json", approximate=True)
+    assert any(key in remark for remark in result.assumptions)

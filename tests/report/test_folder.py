@@ -1,10 +1,14 @@
 """Saving loses nothing of the user's, and a saved result stands on its own."""
 
+import errno
 import json
 import shutil
 import tarfile
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
 
@@ -99,6 +103,54 @@ def test_a_failure_while_writing_leaves_the_earlier_result(tmp_path, monkeypatch
         railopt.save(run(), tmp_path)
     assert sorted(tmp_path.rglob("*")) == before
     assert railopt.load_result(tmp_path).distance_m == 700
+
+
+def test_a_save_that_was_cut_short_opens_as_the_earlier_result(tmp_path, monkeypatch):
+    railopt.save(run(length=700), tmp_path / "out")
+    rename = Path.rename
+
+    def copy_as_a_kill_would_leave_it(source, target):
+        if target == tmp_path / "out/trajectory.csv":
+            shutil.copytree(tmp_path / "out", tmp_path / "killed")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", copy_as_a_kill_would_leave_it)
+    railopt.save(run(length=900), tmp_path / "out")
+    result = railopt.load_result(tmp_path / "killed")
+    assert (result.distance_m, result.trajectory["position_m"].iloc[-1]) == (700, 700)
+    assert [path.name for path in (tmp_path / "killed").glob(".*")] == [LEDGER]
+
+
+def test_the_answer_is_printed_though_the_disk_fills(tmp_path, monkeypatch, cli):
+    def fill(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("railopt.report.plot.save_figures", fill)
+    outcome = cli("simulate", "qom-track", "qom-train", "--json", "--out", tmp_path)
+    assert (
+        json.loads(outcome.stdout)["energy_kwh"]
+        == railopt.simulate("qom-track", "qom-train").energy_kwh
+    )
+    assert (outcome.status, "No space left" in outcome.stderr) == (2, True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_threads_that_draw_leave_the_settings_as_the_user_has_them(monkeypatch):
+    sizes = []
+
+    def draw(_):
+        for _ in range(5):
+            time.sleep(0.005)
+            sizes.append(matplotlib.rcParams["font.size"])
+        matplotlib.rcParams["lines.markersize"] = 13  # As the user's own thread might.
+        return {}
+
+    monkeypatch.setattr("railopt.report.figures.simulate.draw", draw)
+    with matplotlib.rc_context({"font.size": 20}), ThreadPoolExecutor(4) as threads:
+        before = dict(matplotlib.rcParams.copy())
+        list(threads.map(railopt.figures, [run()] * 8))
+        assert dict(matplotlib.rcParams.copy()) == before | {"lines.markersize": 13}
+    assert set(sizes) == {9}
 
 
 def test_a_changed_case_and_a_frame_are_saved_as_used(tmp_path, cli):

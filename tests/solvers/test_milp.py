@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from railopt.core.errors import InfeasibleError, InputError
+from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.solvers.export import write_model
 from railopt.solvers.milp import solve_milp
 
@@ -52,6 +52,21 @@ def test_infeasible_and_nonlinear_models_raise():
     model = knapsack()
     model.bent = pyo.Constraint(expr=model.take[0] * model.take[1] <= 0)
     with pytest.raises(InputError, match="linear"):
+        solve_milp(model)
+
+
+@pytest.mark.parametrize(
+    ("weight", "error", "message"),
+    [(31, SolveError, "unbounded"), (29, InfeasibleError, "no way to meet")],
+)
+def test_unbounded_is_told_from_infeasible(weight, error, message):
+    """The cost has no floor. Of 6, 10 and 15, the greatest sum that cannot be made is 29."""
+    model = pyo.ConcreteModel()
+    model.count = pyo.Var([6, 10, 15], domain=pyo.NonNegativeIntegers)
+    model.free = pyo.Var()
+    model.weighs = pyo.Constraint(expr=sum(w * model.count[w] for w in model.count) == weight)
+    model.cost = pyo.Objective(expr=model.free)
+    with pytest.raises(error, match=message):
         solve_milp(model)
 
 

@@ -1,13 +1,14 @@
 """``railopt reproduce``."""
 
-import shlex
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 from typer import Argument, Option
 
 from railopt.cli import options
-from railopt.cli.output import deliver, print_json
+from railopt.cli.output import deliver, print_json, save_to
+from railopt.core.errors import InputError
 
 
 def reproduce(
@@ -33,12 +34,12 @@ def reproduce(
         else:
             deliver(finished[-1], as_json=False, out=None)
             print(flush=True)
-        if out is not None:
-            from railopt.report.folder import save
-
-            command = shlex.join(["railopt", *sys.argv[1:]])
-            print(f"Wrote {save(joined(finished), out, command=command)}", file=sys.stderr)
+        if out is not None and len(finished) < len(PAPERS):
+            with suppress(InputError):  # If the folder stays as it is, the last save says why.
+                save_to(joined(finished), out)
     if as_json:
         print_json(joined(finished).summary())
     else:
         print(joined(finished).headline())
+    if out is not None:
+        save_to(joined(finished), out)

@@ -13,6 +13,8 @@ from queue import SimpleQueue
 from threading import Lock, Thread, Timer
 from typing import Self
 
+import cloudpickle
+
 from railopt.experiments.batch.jobs import Job, Outcome, run_job, study_called
 
 
@@ -32,6 +34,11 @@ class Worker:
 
     def run(self, job: Job, time_limit_s: float | None = None) -> Outcome:
         """Wait for a job's outcome. Its time starts once the libraries are loaded."""
+        try:
+            # Unlike pickle, this can send a class that the user's script or notebook defines.
+            packed = cloudpickle.dumps(job)
+        except Exception as error:
+            return _not_sent(error)
         with self._starting:
             if self._is_closed:
                 return {"status": "crashed", "message": "the worker was stopped"}
@@ -40,7 +47,7 @@ class Worker:
         assert process.stdout
         timer = Timer(time_limit_s or 0, _kill, [process])
         try:
-            pickle.dump(job, process.stdin)
+            pickle.dump(packed, process.stdin)
             process.stdin.flush()
             pickle.load(process.stdout)
             if time_limit_s is not None:
@@ -72,6 +79,11 @@ class Worker:
         return process.wait()
 
 
+def _not_sent(error: Exception) -> Outcome:
+    cause = f"the job cannot be sent to another process: {type(error).__name__}: {error}"
+    return {"status": "failed", "message": cause}
+
+
 def _kill(process: "subprocess.Popen[bytes]") -> None:
     """End a worker, with any solver that it started."""
     if sys.platform != "win32" and process.returncode is None:
@@ -82,7 +94,7 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
 
 def _start() -> "subprocess.Popen[bytes]":
     environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
-    environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
     command = [sys.executable, "-P", "-m", __name__]
     pipe = subprocess.PIPE
     # In a process group of its own, Ctrl-C reaches only the parent, which then ends it.
@@ -92,15 +104,19 @@ def _start() -> "subprocess.Popen[bytes]":
 
 
 def _serve() -> None:
+    # On Windows, a library that looks at standard input as it loads waits for any read of it to
+    # end, and ours never does. So the jobs are read from a copy, and standard input is empty.
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a solver prints must stay out of the answers.
     sys.stderr = sys.stdout = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
-    jobs: SimpleQueue[Job] = SimpleQueue()
+    jobs: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
+                jobs.put(pickle.load(requests))
         finally:
             os._exit(0)  # The parent has gone, even if in the middle of a job.
 
@@ -110,7 +126,12 @@ def _serve() -> None:
 
     Thread(target=listen, daemon=True).start()
     while True:
-        job = jobs.get()
+        try:
+            job: Job = pickle.loads(jobs.get())
+        except Exception as error:
+            answer("started")
+            answer(_not_sent(error))
+            continue
         study_called(job.study)
         answer("started")
         answer(run_job(job))

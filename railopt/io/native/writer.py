@@ -12,6 +12,9 @@ from railopt.io.load import load, references
 _WIDTH = 100
 _ROW_LEGENDS = {
     "speed_limits_kmh": "Position (m) and limit; each row holds until the next.",
+    "reverse_speed_limits_kmh": "The same for a train that runs from the end to the start.",
+    "power_limits_kw": "Position (m) and the most power from the wire; inf is no limit.",
+    "charge_taper": "State of charge, and the share of the charging power that is taken there.",
     "gradients_permil": "Position (m) and gradient; positive is uphill.",
     "curves_m": "Position (m), and the radius at the row's start and end; inf is straight.",
     "tunnels": "Position (m), length (m) and cross section (m²).",

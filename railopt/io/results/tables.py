@@ -1,5 +1,6 @@
 """Frames as CSV files that a spreadsheet shows as they are, and that load back unchanged."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,28 @@ _NEEDS_APOSTROPHE = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT = "text"
 
 
-def column_types(frame: pd.DataFrame) -> dict[str, str]:
-    """What ``read_table`` needs to know of each column."""
+def write_tables(frames: Mapping[str, pd.DataFrame], folder: Path) -> dict[str, dict[str, Any]]:
+    """Write each frame that has rows, and return what ``read_table`` needs to know of all."""
+    for name, frame in frames.items():
+        if len(frame):
+            _write_table(frame, folder / f"{name}.csv")
+    return {
+        name: {"rows": len(frame), "columns": _column_types(frame)}
+        for name, frame in frames.items()
+    }
+
+
+def _column_types(frame: pd.DataFrame) -> dict[str, str]:
     return {
         str(name): str(dtype) if pd.api.types.is_numeric_dtype(dtype) else _TEXT
         for name, dtype in frame.infer_objects().dtypes.items()
     }
 
 
-def write_table(frame: pd.DataFrame, path: Path) -> None:
+def _write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 CSV in which text stays text."""
     safe = frame.copy()
-    for name, kind in zip(frame.columns, column_types(frame).values(), strict=True):
+    for name, kind in zip(frame.columns, _column_types(frame).values(), strict=True):
         if kind == _TEXT:
             safe[name] = frame[name].astype(object).map(_escaped)
     # With these line ends, the writer quotes a cell that holds either character.
@@ -34,7 +45,7 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
 
 
 def read_table(path: Path, types: dict[str, str], rows: int) -> pd.DataFrame:
-    """Read what ``write_table`` wrote. A table without rows has no file."""
+    """Read what ``write_tables`` wrote. A table without rows has no file."""
     dtypes: dict[Any, Any] = {name: str if kind == _TEXT else kind for name, kind in types.items()}
     if not rows:
         return pd.DataFrame({name: pd.Series([], dtype=kind) for name, kind in dtypes.items()})
