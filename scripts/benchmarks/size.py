@@ -11,12 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 
 import railopt
+from railopt.planning.sizing.convex_sizer import ConvexSizer, Settled
+from railopt.planning.sizing.designs import Design
+from railopt.planning.sizing.place_search import PlaceSearch, front_of, method_for
+from railopt.planning.sizing.polish import Polish
+from railopt.planning.sizing.pose import pose
+from railopt.planning.sizing.request import Request
 from railopt.solvers.deadline import Deadline
-from railopt.studies.size.inner import Inner, Settled
-from railopt.studies.size.polish import Polish
-from railopt.studies.size.problem import Design, pose
-from railopt.studies.size.request import Request
-from railopt.studies.size.solve import Outer, front_of
 
 VARY = {"battery_kwh": (10.0, 450.0), "wire_km": (0.0, 6.0)}
 PRICES = {"battery_kwh": 100.0, "wire_km": 1500.0}
@@ -25,7 +26,7 @@ LENGTHS, PLACES = np.linspace(*VARY["wire_km"], 13), np.linspace(0, 1, 17)
 SEEDS = range(30)
 
 
-class OnGrid(Inner):
+class OnGrid(ConvexSizer):
     """Looks the battery up on an exhaustive grid, so that many searches cost no more solves."""
 
     batteries = np.empty(0)
@@ -42,18 +43,18 @@ def searches() -> None:
             "valley-line", "regional-bemu", Request(vary=VARY, yearly_prices=prices), RUN
         )
         if not OnGrid.batteries.size:
-            OnGrid.batteries = exhaustive(Inner(problem, 0.6, 0.01, Deadline()))
+            OnGrid.batteries = exhaustive(ConvexSizer(problem, 0.6, 0.01, Deadline()))
         for name in (method, "random"):
             excess = []
             for seed in SEEDS:
-                outer = Outer(OnGrid(problem, 1.0, 0.0, Deadline()))
-                for point in outer.starts():
-                    outer.settled(point)
-                at_start = excess_pct(outer)
-                found = outer.search(name, None, seed)
-                searched = excess_pct(outer)
-                Polish(outer).best(found.x) if prices else Polish(outer).along_front()
-                excess.append((searched, excess_pct(outer), len(outer.tried)))
+                search = PlaceSearch(OnGrid(problem, 1.0, 0.0, Deadline()))
+                for point in search.starts():
+                    search.settled(point)
+                at_start = excess_pct(search)
+                found = search.run(method_for(problem.request.goal, name), None, seed)
+                searched = excess_pct(search)
+                Polish(search).best(found.x) if prices else Polish(search).along_front()
+                excess.append((searched, excess_pct(search), len(search.tried)))
             mean, worst = np.mean(excess, axis=0), np.max(excess, axis=0)
             print(
                 f"Starts {at_start:.1f} %;",
@@ -62,25 +63,25 @@ def searches() -> None:
             )
 
 
-def exhaustive(inner: Inner) -> np.ndarray:
+def exhaustive(sizer: ConvexSizer) -> np.ndarray:
     design, batteries = Design({"battery_kwh": 200.0}, np.zeros(1)), []
     for length in LENGTHS:
         for place in PLACES:
             start = design._replace(places=np.array([place])).resized(wire_km=length)
-            design = inner.settle(start, ["battery_kwh"]).design
+            design = sizer.settle(start, ["battery_kwh"]).design
             batteries.append(design.sizes["battery_kwh"])
     return np.reshape(batteries, (len(LENGTHS), len(PLACES)))
 
 
-def excess_pct(outer: Outer) -> float:
+def excess_pct(search: PlaceSearch) -> float:
     """Of the least cost, or of the front's mean battery over the grid's lengths."""
     least = OnGrid.batteries.min(axis=1)
-    if outer.problem.request.goal == "cost":
-        found = min(sum(outer.problem.yearly_costs(each.design, 0.0)) for each in outer.tried)
+    if search.problem.request.goal == "cost":
+        found = min(sum(search.problem.yearly_costs(each.design, 0.0)) for each in search.tried)
         return 100 * (
             found / (PRICES["battery_kwh"] * least + PRICES["wire_km"] * LENGTHS).min() - 1
         )
-    front = [each.design.sizes for each in front_of(outer.tried, list(VARY))]
+    front = [each.design.sizes for each in front_of(search.tried, list(VARY))]
     found = [min(s["battery_kwh"] for s in front if s["wire_km"] <= km) for km in LENGTHS]
     return 100 * float(np.mean(found) / np.minimum.accumulate(least).mean() - 1)
 

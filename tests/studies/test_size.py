@@ -6,13 +6,14 @@ from hypothesis import strategies as st
 import railopt
 from railopt import InfeasibleError, InputError
 from railopt.core.units import KWH
+from railopt.planning.sizing.convex_sizer import ConvexSizer
+from railopt.planning.sizing.designs import Design
+from railopt.planning.sizing.layout import chosen_stops, gaps_in, new_wire
+from railopt.planning.sizing.pose import pose
+from railopt.planning.sizing.request import Request
 from railopt.report.plot import figures
 from railopt.solvers.deadline import Deadline
 from railopt.studies.size import size
-from railopt.studies.size.inner import Inner
-from railopt.studies.size.layout import chosen_stops, gaps_in, new_wire
-from railopt.studies.size.problem import Design, pose
-from railopt.studies.size.request import Request
 from tests.helpers import ideal_train, level_track
 
 # A leg of 1 km in 110 s at 1 m/s² each way peaks at 10 m/s, which is this much for each tonne.
@@ -126,14 +127,16 @@ BOTH = {"battery_kwh": (1.0, 40.0), "wire_km": (0.0, 1.5)}
 @pytest.fixture(scope="module")
 def grid():
     """The least battery and its electricity, for each length and place of wire."""
-    inner = Inner(pose(HILL, WIRED, Request(vary=BOTH), {"time_s": 240.0}), 1.0, 0.02, Deadline())
+    sizer = ConvexSizer(
+        pose(HILL, WIRED, Request(vary=BOTH), {"time_s": 240.0}), 1.0, 0.02, Deadline()
+    )
     lengths, places = np.linspace(0, 1.5, 4), np.linspace(0, 1, 7)
     designs = (
         Design({"battery_kwh": 15.0, "wire_km": length}, np.array([place]))
         for length in lengths
         for place in places
     )
-    least = [inner.settle(each, ["battery_kwh"]).design.sizes["battery_kwh"] for each in designs]
+    least = [sizer.settle(each, ["battery_kwh"]).design.sizes["battery_kwh"] for each in designs]
     return lengths, np.reshape(least, (len(lengths), -1)).min(axis=1)
 
 

@@ -6,12 +6,13 @@ from typer import Option
 
 from railopt.cli import options
 from railopt.cli.commands.hybrid import with_lists_read
+from railopt.cli.methods import method_named
 from railopt.cli.options import Count, Number, Text
 from railopt.cli.output import deliver
 from railopt.core.errors import InputError
 from railopt.data.hybrid_options import HybridOptions
 
-_SIZES = "battery_kwh, fuel_cell_kw, tank_kg, charger_kw, wire_km or chargers"
+_SIZES = "battery_kwh, fuel_cell_kw, tank_kg, charger_kw, wire_km, chargers or PART.FIELD"
 
 
 @options.taking(HybridOptions)
@@ -61,6 +62,8 @@ def size(
     for name, flag in (("yearly_prices", "--yearly-price"), ("kg_per", "--kg-per")):
         if name in arguments:
             arguments[name] = _by_name(flag, ",".join(arguments[name]))
+    if method is not None:
+        arguments["method"] = method_named(method)
     from railopt.studies.size import size as study
 
     deliver(study(**arguments), as_json, out)

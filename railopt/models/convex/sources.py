@@ -37,17 +37,12 @@ def add_outlined_sources(
     model.sources = new_block()
     spare, cost = -model.motion.demand_kwh, Affine([0.0])
     for name, outline in outlines.items():
-        changes = [(share, each[name]) for share, each in grown if _differ(each[name], outline)]
+        changes = [(share, each[name]) for share, each in grown if each[name].differs_from(outline)]
         block = outlined_source_block(outline, model.motion.steps, changes)
         model.sources.add_component(name, block)
         spare, cost = spare + block.given_kwh, cost + block.cost
     model.balance = at_least_zero(spare)
     return cost
-
-
-def _differ(one: Outline, other: Outline) -> bool:
-    powers = all(map(np.array_equal, one[:2], other[:2]))
-    return not powers or one[2:] != other[2:]
 
 
 def _gain(base: Any, grown: Iterable[tuple[Affine, Any]], count: int) -> Affine:

@@ -60,6 +60,11 @@ class Outline(NamedTuple):
     step_s: float = 0.0
     """The longest step of the plans to be bounded, which may take a step's ramp as one jump."""
 
+    def differs_from(self, other: "Outline") -> bool:
+        """In anything."""
+        has_same_powers = all(map(np.array_equal, self[:2], other[:2]))
+        return not has_same_powers or self[2:] != other[2:]
+
 
 Outlines = Callable[[Places], Mapping[str, Outline | None]]
 """Each source's outline by its name, or ``None`` for a source that has none."""

@@ -187,6 +187,11 @@ class Source(ABC):
         laws = [law for law in _LAWS if hasattr(self, law)]
         return all(issubclass(self._owner_of("outline"), self._owner_of(law)) for law in laws)
 
+    @property
+    def is_wholly_outlined(self) -> bool:
+        """Whether the convex model knows about as much of it as the full one does."""
+        return self.has_true_outline and not (self.states() or self.replaces("constrain"))
+
     def replaces(self, method: str) -> bool:
         """Whether a subclass of its kind has replaced a method."""
         kind = next(each for each in type(self).__mro__ if Source in each.__bases__)

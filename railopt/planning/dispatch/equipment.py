@@ -137,7 +137,7 @@ def own_sources(train: Train, added: Sequence[Source]) -> list[Source]:
 
 def powertrain_for(duty: Duty, carried: Sequence[Source], settings: Settings) -> Powertrain:
     """What the train carries, with the wire and the chargers that it meets."""
-    sources = [*carried, *_wire(duty), *_charger(duty, carried, settings)]
+    sources = [*carried, *_wire(duty), *chargers_for(duty, carried, settings)]
     powertrain = powertrain_of(sources, settings.prices, settings.co2)
     if settings.min_run_s and not powertrain.generators:
         raise InputError(f"min_run_s: {duty.train.label} has no fuel cell or engines")
@@ -177,7 +177,8 @@ def _wire(duty: Duty) -> list[Wire]:
     return []
 
 
-def _charger(duty: Duty, carried: Sequence[Source], settings: Settings) -> list[Charger]:
+def chargers_for(duty: Duty, carried: Sequence[Source], settings: Settings) -> list[Charger]:
+    """One source for all the chargers at which the train stands, or none."""
     route, chosen = duty.route, settings.charge_at or ()
     if settings.charger_kw is not None and not chosen:
         raise InputError("charger_kw: also say where the chargers are, with --charge-at")

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from railopt.core.units import KILO
+from railopt.planning.sizing.sizes import kind_of
 from railopt.report.style import (
     BASELINE,
     LIMIT,
@@ -17,14 +18,15 @@ from railopt.report.style import (
     panels,
 )
 from railopt.studies.size import SizeResult
-from railopt.studies.size.request import KINDS
 
 _CHOSEN = {"marker": "D", "color": PALETTE[3], "mec": "black", "ms": 7, "ls": "", "zorder": 5}
 
 
 def draw(result: SizeResult) -> dict[str, Figure]:
     """What works and what does not, and the line with its wire and charge."""
-    figures = {"designs": _designs(result)} if len(result.sizes) > 1 else {}
+    figures = {"designs": _designs(result)} if len(result.sizes) > 1 and len(result.designs) else {}
+    if not result.is_confirmed:
+        return figures
     return figures | {"ranges": _ranges(result), "line": _line(result)}
 
 
@@ -37,8 +39,8 @@ def documents(result: SizeResult) -> dict[str, str]:
 
 
 def _label(name: str) -> str:
-    words, unit = KINDS[name]
-    return words.capitalize() + f" ({unit})" * bool(unit)
+    words, unit = kind_of(name)
+    return f"{words.capitalize()} ({unit})" if unit else words.capitalize()
 
 
 def _designs(result: SizeResult) -> Figure:
@@ -72,6 +74,8 @@ def _ranges(result: SizeResult) -> Figure:
     column, chosen = ("yearly_cost", result.yearly_cost) if is_priced else ("fuel", result.fuel)
     for axes, (name, size) in zip(all_axes, result.sizes.items(), strict=True):
         scan = result.designs[result.designs["stage"] == f"scan of {name}"]
+        if scan.empty:
+            scan = result.designs[result.designs["stage"] == "full model"].sort_values(name)
         works, fails = scan[scan["works"]], scan[~scan["works"]][name].tolist()
         if result.smaller and result.smaller.name == name:
             fails.append(result.smaller.size)
@@ -85,17 +89,17 @@ def _ranges(result: SizeResult) -> Figure:
         axes.set(xlabel=_label(name))
         axes.margins(y=0.2)
         axes.ticklabel_format(useOffset=False)
-    unit = f" ({result.fuel_unit})" * (result.fuel_unit != "cost")
+    unit = "" if result.fuel_unit == "cost" else f" ({result.fuel_unit})"
     what = (
         "Cost of a year" if is_priced else f"{result.run.minimised.capitalize()} of one duty{unit}"
     )
     all_axes[0].set_ylabel(what)
     legend_below(figure, *all_axes)
-    others = ", with the others as chosen" * (len(result.sizes) > 1)
+    others = ", with the others as chosen" if len(result.sizes) > 1 else ""
     return captioned(
         figure,
         f"Each size over its range{others}. The crosses along the axis do not work. The line comes "
-        "from the convex model, and the chosen point from the replay.",
+        "from the convex model or else from the trials, and the chosen point from the replay.",
     )
 
 

@@ -10,10 +10,10 @@ from railopt.core.units import HOUR, KILO
 from railopt.physics.power.engine_lineups import fuel_floor
 from railopt.physics.power.engine_replay import EngineReplay, replay_engines
 from railopt.physics.power.engines import Workload
+from railopt.planning.engines.sharing import Solution, even_plan, thresholds_of
 from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.engines.problem import Task
 from railopt.studies.engines.result import EnginesCheck, EnginesResult
-from railopt.studies.engines.solve import Solution, even_plan, thresholds_of
 
 
 def result_of(task: Task, strategy: str, solution: Solution) -> EnginesResult:

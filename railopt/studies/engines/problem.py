@@ -18,8 +18,8 @@ from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.engines import EngineSchedule, EngineSet, Workload
 from railopt.planning.dispatch.engines import engines_of
 from railopt.planning.duty.duty import Duty, pose_duty, running_time_from
-from railopt.studies.engines.demand import RampedDuty, powered_by, workload_of
-from railopt.studies.engines.solve import even_plan
+from railopt.planning.engines.demand import RampedDuty, powered_by, workload_of
+from railopt.planning.engines.sharing import even_plan
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,7 @@
 """Which diesel engines to run, second by second."""
 
 from collections.abc import Sequence
-from typing import Unpack
-
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from railopt.core.errors import InputError
 from railopt.core.modelling import Model
@@ -12,17 +10,25 @@ from railopt.data.options import DutyOptions
 from railopt.data.track import Track
 from railopt.data.train import Train
 from railopt.io.load import FilePath, Source, load_train
-from railopt.physics.power.engine_lineups import curve_thresholds
 from railopt.physics.power.engine_online import EngineController
-from railopt.physics.power.engines import EngineSet, Workload
+from railopt.physics.power.engines import Workload
 from railopt.planning.dispatch.engines import engines_of
+from railopt.planning.engines.sharing import (
+    Solution,
+    dp_plan,
+    online_plan,
+    thresholds_for,
+    thresholds_of,
+)
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search.checks import require_within
 from railopt.studies.common.result import recorded
 from railopt.studies.engines.accounts import result_of
-from railopt.studies.engines.problem import task_of
+from railopt.studies.engines.problem import Task, task_of
 from railopt.studies.engines.result import EnginesResult
-from railopt.studies.engines.solve import Solution, dp_plan, online_plan, thresholds_of
+
+if TYPE_CHECKING:
+    from railopt.planning.engines.milp import EnginesMilp
 
 STRATEGIES = ("even", "dp", "milp", "online")
 _TIME_LIMIT_S = 60.0
@@ -30,6 +36,17 @@ _TIME_LIMIT_S = 60.0
 
 class Options(EngineOptions, DutyOptions, total=False):
     """Keywords for the engines and for the duty."""
+
+
+class _Built(NamedTuple):
+    """What ``model.problem`` holds."""
+
+    task: Task
+    milp: "EnginesMilp"
+
+    def replayed(self, model: Model) -> EnginesResult:
+        """The result of the values that a model holds, as ``railopt.replay`` asks for it."""
+        return result_of(self.task, "milp", self.milp.as_it_stands(model))
 
 
 @recorded
@@ -60,22 +77,22 @@ def engines(
     workload, solution = task.workload, Solution(task.even)
     uses_model = strategy == "milp" or write_model is not None
     if uses_model:
+        from railopt.planning.engines.milp import EnginesMilp, model_from, require_model_fits
         from railopt.solvers import export  # The other strategies need not wait for Pyomo.
-        from railopt.studies.engines.milp import model_from, require_model_fits
 
         require_model_fits(workload)
     from_dp = isinstance(thresholds, str) and thresholds == "dp"
     if strategy in ("dp", "milp") or (strategy == "online" and from_dp):
         solution = dp_plan(workload, task.even, step_kw)
     if uses_model:
-        model = model_from(task, solution.plan)
+        model = model_from(workload, solution.plan)
         if write_model is not None:
             export.write_model(model, write_model)
         if strategy == "milp":
-            solution = model.problem.solved(model, Deadline(time_limit_s))
+            solution = EnginesMilp(workload, model).solved(model, Deadline(time_limit_s))
     if strategy == "online":
         given = thresholds_of(workload, solution.plan) if from_dp else thresholds
-        solution = online_plan(workload, _thresholds(workload.engines, given))
+        solution = online_plan(workload, thresholds_for(workload.engines, given))
     return result_of(task, strategy, solution)
 
 
@@ -108,11 +125,12 @@ def build_engines(
     would cut off plans once a rule tells them apart; if none does, activate it for a faster solve.
     The cuts in ``model.lineups`` are inactive too; ``solve_engines`` uses them where they hold.
     """
-    from railopt.studies.engines.milp import model_from, require_model_fits
+    from railopt.planning.engines.milp import EnginesMilp, model_from, require_model_fits
 
     task = task_of(track, train, demand, curve, options)
     require_model_fits(task.workload)
-    model = model_from(task, dp_plan(task.workload, task.even, None).plan)
+    model = model_from(task.workload, dp_plan(task.workload, task.even, None).plan)
+    model.problem = _Built(task, EnginesMilp(task.workload, model))
     model.order.deactivate()
     model.lineups.deactivate()
     return model
@@ -121,12 +139,10 @@ def build_engines(
 @recorded
 def solve_engines(model: Model, *, time_limit_s: float = _TIME_LIMIT_S) -> EnginesResult:
     """Solve a model from ``build_engines`` with all that was added to it, and replay its plan."""
-    from railopt.studies.engines.milp import EnginesProblem
-
     problem = getattr(model, "problem", None)
-    if not isinstance(problem, EnginesProblem):
+    if not isinstance(problem, _Built):
         raise InputError("model: solve_engines takes a model that build_engines made")
-    return result_of(problem.task, "milp", problem.solved(model, Deadline(time_limit_s)))
+    return result_of(problem.task, "milp", problem.milp.solved(model, Deadline(time_limit_s)))
 
 
 def engine_controller(
@@ -138,21 +154,4 @@ def engine_controller(
 ) -> EngineController:
     """The online rule; call its ``step(demand_kw)`` once a second."""
     chosen = engines_of(None if train is None else load_train(train), curve, options)
-    return EngineController(chosen, _thresholds(chosen, thresholds))
-
-
-def _thresholds(chosen: EngineSet, given: str | Sequence[float]) -> tuple[float, ...]:
-    if isinstance(given, str):
-        if given != "curve":
-            raise InputError(
-                f"thresholds: must be curve, dp (for a whole trace) or kW, not {given}"
-            )
-        return curve_thresholds(chosen)
-    if len(given) != chosen.count - 1:
-        raise InputError(
-            f"thresholds: {chosen.count} engines need {chosen.count - 1}, not {len(given)}"
-        )
-    capacities = np.cumsum(chosen.ratings)
-    for lower, threshold, capacity in zip((0, *given), given, capacities, strict=False):
-        require_within("thresholds", threshold, lower, capacity + 1e-6)
-    return tuple(map(float, given))
+    return EngineController(chosen, thresholds_for(chosen, thresholds))

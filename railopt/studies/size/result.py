@@ -1,16 +1,19 @@
 """What ``size`` returns."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from railopt.core.errors import SolveError
 from railopt.core.part import Part
 from railopt.core.units import KILO
+from railopt.planning.sizing.choice import SizeSearch
+from railopt.planning.sizing.request import Goal
+from railopt.planning.sizing.sizes import LAID_OUT, Kind, kind_of
 from railopt.studies.common.result import Result, Row
 from railopt.studies.hybrid import HybridResult
-from railopt.studies.size.request import KINDS, LAID_OUT, Goal, Kind
 
 _SHOWN_OF_FRONT = 6
 
@@ -26,21 +29,6 @@ class Smaller(Part):
     """Whether the relaxation proves that no run exists. If not, ``hybrid`` found none."""
     reason: str
     """Why it fails."""
-
-
-class SizeSearch(Part):
-    """The search for places. Its figures are the objective in the coarse convex model."""
-
-    method: str
-    """Its name."""
-    evaluations: int
-    """How many designs it asked for."""
-    at_start: float | None = None
-    """Of the best of its starting designs; ``None`` if none works, or for a front."""
-    searched: float | None = None
-    """Of the best design that it found."""
-    polished: float | None = None
-    """After the wire was moved in small steps from there."""
 
 
 class SizeResult(Result):
@@ -82,7 +70,11 @@ class SizeResult(Result):
     """For a year."""
     energy_cost: float | None
     """For a year of usual days; ``None`` if it is not counted."""
-    fuel: float
+    stopped_by: Literal["the time limit", "Ctrl-C"] | None = None
+    """What cut the sizing short. The design is then the best so far, and less may do."""
+    is_confirmed: bool = True
+    """Whether ``hybrid`` has run the design. If not, it is the convex model's and has no run."""
+    fuel: float | None
     """What one duty takes on a usual day, as ``hybrid`` gives it."""
     fuel_unit: str
     """Its unit."""
@@ -106,43 +98,59 @@ class SizeResult(Result):
     @property
     def run(self) -> HybridResult:
         """The usual day."""
+        if not self.is_confirmed:
+            raise SolveError(f"there is no run: {self.stopped_by} came before hybrid had one")
         return self.results["run"]
 
     def parts(self) -> dict[str, Result]:
         return dict(self.results)
 
     def _named(self, name: str) -> str:
-        amount = KINDS[name].amount(self.sizes[name])
+        kind, size = kind_of(name), self.sizes[name]
         if name == "chargers":
-            return f"{amount} charger{'s' * (self.sizes[name] != 1)}"
-        return f"{amount} of {KINDS[name].words}"
+            return "1 charger" if size == 1 else f"{size:g} chargers"
+        return (
+            f"{kind.amount(size)} of {kind.words}" if kind.unit else f"{name} = {kind.amount(size)}"
+        )
 
     def headline(self) -> str:
         *others, last = map(self._named, self.sizes)
         chosen = " and ".join(filter(None, [", ".join(others), last]))
         duty = f"{self.train} on {self.track}"
-        margins = ", margins included" * bool(self.margins)
-        if self.goal == "cost":
-            cost = f"{self.yearly_cost:,.0f} a year"
-            return f"The least cost found for {duty} is {cost}, with {chosen}{margins}."
-        sentence = f"{duty} needs {chosen}{margins}."
-        if self.goal == "front" and len(self.front) > 1:
-            sentence = (
-                f"Of {len(self.front)} best trade-offs for {duty}, the knee has {chosen}{margins}."
+        if not self.is_confirmed:
+            return (
+                f"By the convex model, {duty} needs about {chosen}. That is not confirmed: "
+                f"{self.stopped_by} came before the full model had run it."
             )
+        if self.margins:
+            chosen += ", margins included"
+        if self.stopped_by:
+            return f"{duty} runs with {chosen}. Less may do: {self.stopped_by} ended the sizing."
+        if self.goal == "cost":
+            return (
+                f"The least cost found for {duty} is {self.yearly_cost:,.0f} a year, with {chosen}."
+            )
+        sentence = f"{duty} needs {chosen}."
+        if self.goal == "front" and len(self.front) > 1:
+            sentence = f"Of {len(self.front)} best trade-offs for {duty}, the knee has {chosen}."
         if self.smaller is None:
-            return sentence + " That is the low end of the range." * (self.goal == "least")
-        there = " at these places" * any(name in LAID_OUT for name in self.sizes)
+            return (
+                f"{sentence} That is the low end of the range."
+                if self.goal == "least"
+                else sentence
+            )
+        less = kind_of(self.smaller.name).amount(self.smaller.size)
+        if any(name in LAID_OUT for name in self.sizes):
+            less += " at these places"
         verdict = (
             "it is proved that no run exists" if self.smaller.is_proved else "no run was found"
         )
-        less = KINDS[self.smaller.name].amount(self.smaller.size)
-        return f"{sentence} With {less}{there}, {verdict}."
+        return f"{sentence} With {less}, {verdict}."
 
     def rows(self) -> list[Row]:
         rows = []
         for name, size in self.sizes.items():
-            kind, (low, high) = KINDS[name], self.ranges[name]
+            kind, (low, high) = kind_of(name), self.ranges[name]
             rows.append(Row(kind.words.capitalize(), kind.amount(size), f"{low:g} to {high:g}"))
         if self.new_wire_m:
             spans = (f"{a / KILO:.2f} to {b / KILO:.2f} km" for a, b in self.new_wire_m)
@@ -155,19 +163,22 @@ class SizeResult(Result):
         for label, cost in (("Equipment", self.equipment_cost), ("Energy", self.energy_cost)):
             if cost is not None:
                 rows.append(Row(f"{label}, a year", f"{cost:,.0f}"))
-        unit = "" if self.fuel_unit == "cost" else self.fuel_unit
-        name = self.run.minimised[0].upper() + self.run.minimised[1:]
-        rows.append(Row(f"{name} of one duty", Kind("", unit).amount(self.fuel)))
+        if self.fuel is not None:
+            unit = "" if self.fuel_unit == "cost" else self.fuel_unit
+            name = self.run.minimised[0].upper() + self.run.minimised[1:]
+            rows.append(Row(f"{name} of one duty", Kind("", unit).amount(self.fuel)))
         if self.lowest_soc is not None:
             ends = (
                 f"{100 * (soc or 0):.1f} %" for soc in (self.run.initial_soc, self.run.final_soc)
             )
             rows.append(Row("Charge", " to ".join(ends)))
-            label = "Lowest charge" + ", with the margins" * bool(self.margins)
+            label = "Lowest charge, with the margins" if self.margins else "Lowest charge"
             rows.append(Row(label, f"{100 * self.lowest_soc:.1f} %"))
         return rows
 
     def checks(self) -> list[Row]:
+        if not self.is_confirmed:
+            return [Row("Replay", "none")]
         error = self.results.get("hard_run", self.run).replay.arrival_error_s
         return [Row("Replay: arrival error", f"{error:+z.3f} s")]
 

@@ -1,163 +1,102 @@
-"""The outer problem: a search over the places of wire and chargers, around the convex model."""
+"""Search, refine, confirm and scan, and keep what has been found if that is cut short."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from railopt.core.arrays import Floats
 from railopt.core.notices import notice
 from railopt.core.progress import progress
-from railopt.solvers.search import NSBA, Mayfly, SearchResult, minimize
-from railopt.solvers.search.method import Method
-from railopt.studies.size.inner import Inner, Settled
-from railopt.studies.size.problem import Design, Problem
+from railopt.planning.sizing.choice import Choice, refined, searched, sizers_for
+from railopt.planning.sizing.convex_sizer import DOUBTFUL, ConvexSizer, OutOfTimeError, Settled
+from railopt.planning.sizing.designs import USUAL, Day, Design, SizingProblem
+from railopt.planning.sizing.place_search import PlaceSearch
+from railopt.solvers.deadline import Deadline
+from railopt.solvers.search import ChosenMethod
+from railopt.studies.size.confirm import Confirmer, Trial
+from railopt.studies.size.result import Smaller
 
-# Places reach this far past the ends of the line, so that a search often tries the very ends.
-_OVERSHOOT = 0.08
-_EVALUATIONS_PER_VARIABLE, _MOST_EVALUATIONS = 22, 150
-# An evaluation takes a tenth of a second or more, so the budgets are small and the swarms too.
-_METHODS: dict[str, Method] = {
-    "mayfly": Mayfly(population=10, max_speed=0.25),
-    "nsba": NSBA(population=12, max_spread=0.4),
-}
-_SEARCH_SHARE_OF_TIME = 0.35
+GRACE_S = 10.0
+"""How far past the time limit it may go for a first design that ``hybrid`` has run."""
 
-
-@dataclass
-class Outer:
-    """Turns a search's points into settled designs, and remembers them all."""
-
-    inner: Inner
-    tried: list[Settled] = field(default_factory=list)
-    points: list[Floats] = field(default_factory=list)
-    _known: dict[object, Settled] = field(default_factory=dict)
-
-    @property
-    def problem(self) -> Problem:
-        """What is sized."""
-        return self.inner.problem
-
-    @property
-    def free(self) -> list[str]:
-        """The sizes that the convex model chooses. On a front, the other one is the search's."""
-        return self.problem.equipment[: 1 if self.problem.request.goal == "front" else None]
-
-    @property
-    def searched(self) -> list[str]:
-        """The sizes that a point starts with; the places follow."""
-        return [name for name in self.problem.ranges if name not in self.free]
-
-    @property
-    def bounds(self) -> Floats:
-        """Of a point."""
-        sizes = [self.problem.ranges[name] for name in self.searched]
-        return np.array(sizes + [(-_OVERSHOOT, 1 + _OVERSHOOT)] * self.problem.places).reshape(
-            -1, 2
-        )
-
-    def settled(self, point: Floats) -> Settled:
-        """The best equipment for a point, found from that of the nearest point so far."""
-        problem, count = self.problem, len(self.searched)
-        sizes = dict(zip(self.searched, point[:count].round(3).tolist(), strict=True))
-        start = {name: high for name, (_, high) in problem.ranges.items()}
-        if self.tried:
-            distance = np.abs((np.array(self.points) - point) / np.ptp(self.bounds, axis=1)).sum(1)
-            start = dict(self.tried[int(distance.argmin())].design.sizes)
-        design = Design(start | sizes, np.clip(point[count:], 0, 1))
-        key = tuple(sizes.values()), problem.new_wire(design), problem.chargers(design)
-        if key not in self._known:
-            self._known[key] = self.inner.settle(design, self.free, excess_of=self._excess)
-            self.tried.append(self._known[key])
-            self.points.append(point.copy())
-        return self._known[key]
-
-    def values(self, point: Floats) -> list[float]:
-        """The objectives, and then the shortfall as a constraint."""
-        settled = self.settled(point)
-        return [*self._objectives(settled), settled.shortfall]
-
-    def _objectives(self, settled: Settled) -> list[float]:
-        problem = self.problem
-        if problem.request.goal == "cost":
-            return [sum(problem.yearly_costs(settled.design, float(np.nan_to_num(settled.fuel))))]
-        return [settled.design.sizes[name] for name in problem.ranges]
-
-    def _excess(self, settled: Settled) -> float:
-        """In the first objective, over the best design that is no worse in the second."""
-        first, *rest = self._objectives(settled)
-        known = (self._objectives(each) for each in self.tried if each.works and not each.is_rough)
-        best = min((values[0] for values in known if values[1:] <= rest), default=first)
-        return (first - best) / max(abs(best), 1e-9)
-
-    def search(self, method: str | None, evaluations: int | None, seed: int) -> SearchResult:
-        """Mayfly for one objective, and NSBA for a front, unless another method is named."""
-        is_front, bounds = self.problem.request.goal == "front", self.bounds
-        method = method or ("nsba" if is_front else "mayfly")
-        starts, left = self.starts(), self.inner.deadline.left
-        self.settled(starts[0])  # A search would count bad input as a failed point.
-        budget = evaluations or min(_EVALUATIONS_PER_VARIABLE * len(bounds), _MOST_EVALUATIONS)
-
-        def counted(point: Floats) -> list[float]:
-            stage.advance()
-            return self.values(point)
-
-        with progress(method, budget) as stage:
-            found = minimize(
-                counted,
-                bounds,
-                method=_METHODS.get(method, method),
-                objectives=1 + is_front,
-                constraints=1,
-                integers=[k for k, name in enumerate(self.searched) if name == "chargers"],
-                starts=starts,
-                max_evaluations=budget,
-                max_seconds=left and left * _SEARCH_SHARE_OF_TIME,
-                seed=seed,
-            )
-        if found.interrupted:
-            raise KeyboardInterrupt
-        if found.stopped_by == "seconds":
-            notice(f"the time limit ended the search after {found.evaluations} designs")
-        if found.failures:
-            notice(f"{found.failures} designs could not be judged; the first: {found.first_error}")
-        return found
-
-    def starts(self) -> Floats:
-        """The most in the middle; all, half and a little at either end of the line; the least."""
-        count, (low, high) = len(self.searched), self.bounds.T
-        shares = [(1, 0.5), (1, 0), (1, 1), (0.5, 0), (0.5, 1), (0.02, 0), (0.02, 1), (0, 0.5)]
-        starts = low + np.repeat(shares, [count, len(low) - count], axis=1) * (high - low)
-        if "chargers" in self.searched:
-            starts[:, count - 1] = np.ceil(starts[:, count - 1])
-        return np.array(list(dict.fromkeys(map(tuple, np.clip(starts, low, high)))))
+_SCAN_POINTS, _FINELY_SCANNED = 9, 400
 
 
-def front_of(tried: list[Settled], names: list[str]) -> list[Settled]:
-    """The designs that work and that no other beats in both sizes, by the second size."""
-    first, second = names
-    front: list[Settled] = []
-    for each in sorted(tried, key=lambda s: (s.design.sizes[second], s.design.sizes[first])):
-        # Less than a thousandth is the noise of the grid.
-        if each.works and (
-            not front or each.design.sizes[first] < 0.999 * front[-1].design.sizes[first]
-        ):
-            front.append(each)
-    return front
+@dataclass(frozen=True)
+class Found:
+    """What a sizing came to."""
+
+    choice: Choice
+    trial: Trial | None
+    """``None`` if it was stopped before any design had run in the full model."""
+    smaller: Smaller | None
+    hardest_day: Day
+    tried: Sequence[tuple[str, Settled]]
+    """Each design that was solved, after the stage that did so."""
+    stopped_by: Literal["the time limit", "Ctrl-C"] | None
 
 
-def outline_of(front: list[Settled], count: int) -> list[int]:
-    """So many of a front's designs, chosen to keep its shape."""
-    kept = sorted({0, len(front) - 1}) if front else []
-    up, across = np.reshape([list(each.design.sizes.values()) for each in front], (-1, 2)).T
-    while len(kept) < min(count, len(front)):
-        error = np.abs(up - np.interp(across, across[kept], up[kept]))
-        error[kept] = -1
-        kept = sorted([*kept, int(error.argmax())])
-    return kept
+def solve(
+    problem: SizingProblem,
+    method: ChosenMethod,
+    evaluations: int | None,
+    seed: int,
+    nlp_solver: str,
+    deadline: Deadline,
+) -> Found:
+    """Raise only if nothing works, or if it is stopped before any design is known to."""
+    coarse, fine = sizers_for(problem, Deadline(deadline.left and deadline.left + GRACE_S))
+    search, confirmer = PlaceSearch(coarse, deadline), Confirmer(fine, nlp_solver, deadline)
+    choice = trial = smaller = None
+    stopped_by: Literal["the time limit", "Ctrl-C"] | None = None
+    scans: list[tuple[str, Settled]] = []
+    try:
+        choice = searched(search, fine, method, evaluations, seed)
+        best, confirmer.days = refined(fine, choice.best, search.free)
+        choice = replace(choice, best=best)
+        trial, smaller = confirmer.confirmed(best, search.free or search.searched[:1])
+        sizer = fine if problem.intervals < _FINELY_SCANNED else coarse
+        for scan in _scans(sizer, fine, trial.design, confirmer.days):
+            scans.append(scan)
+            if deadline.is_over:
+                break
+    except (OutOfTimeError, KeyboardInterrupt) as stop:
+        if choice is None and (so_far := search.best_so_far()):
+            choice = Choice(so_far)
+        if trial is None:
+            stopped_by = "Ctrl-C" if isinstance(stop, KeyboardInterrupt) else "the time limit"
+            trial = confirmer.best_so_far()
+        if choice is None or not (trial or choice.best.works):
+            raise
+        if stopped_by:
+            notice(f"{stopped_by} ended the sizing, so the best design so far is reported")
+    tried = [("search", each) for each in search.tried if len(search.bounds) and not each.is_rough]
+    tried += [*scans, *(("full model", _as_settled(each)) for each in confirmer.trials)]
+    day = trial.days[0] if trial else Day(problem.request.has_margins)
+    return Found(choice, trial, smaller, day, tried, stopped_by)
 
 
-def knee_of(front: list[Settled]) -> int:
-    """The design that lies furthest inside the straight line between the front's ends."""
-    sizes = np.array([list(each.design.sizes.values()) for each in front])
-    shares = (sizes - sizes.min(axis=0)) / np.maximum(np.ptp(sizes, axis=0), 1e-12)
-    return int(shares.sum(axis=1).round(9).argmin())
+def _as_settled(trial: Trial) -> Settled:
+    if trial.runs:
+        return Settled(trial.design, 0.0, trial.runs[-1].fuel)
+    return Settled(trial.design, np.inf)
+
+
+def _scans(
+    coarse: ConvexSizer, fine: ConvexSizer, design: Design, days: Sequence[Day]
+) -> Iterator[tuple[str, Settled]]:
+    """Each size that the convex model can judge over its range, with the others as chosen."""
+    problem = coarse.problem
+    ranges = {name: ends for name, ends in problem.ranges.items() if name not in problem.by_trial}
+    # Where the chargers change, so does the charge whose miss is the worst.
+    days = [] if "chargers" in ranges else [USUAL, *days[:-1][:1]]
+    with progress("scanning the ranges", _SCAN_POINTS * len(ranges)) as stage:
+        for name, (low, high) in ranges.items():
+            values = np.linspace(low, high, _SCAN_POINTS)
+            for value in np.unique(values.round() if problem.is_whole(name) else values).tolist():
+                judged = coarse.judge(design.resized(**{name: value}), days)
+                if 0 < judged.shortfall < DOUBTFUL:
+                    judged = fine.judge(judged.design, days)
+                yield f"scan of {name}", judged
+                stage.advance()

@@ -1,6 +1,7 @@
 """Sharing a demand among engines: evenly, by dynamic programming, and by the online rule."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,14 +10,15 @@ import numpy as np
 from railopt.core.arrays import Floats
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.progress import progress
-from railopt.physics.power.engine_lineups import shared_evenly
+from railopt.physics.power.engine_lineups import curve_thresholds, shared_evenly
 from railopt.physics.power.engine_online import EngineController
 from railopt.physics.power.engine_replay import TOLERANCE
-from railopt.physics.power.engines import ROUNDING, EngineSchedule, Workload, follow
+from railopt.physics.power.engines import ROUNDING, EngineSchedule, EngineSet, Workload, follow
 from railopt.solvers.clock import solving
 from railopt.solvers.dp import solve as dynamic
 from railopt.solvers.dp.refine import refine
 from railopt.solvers.dp.sharing import OFF, Sharing, Stages, Unit, effort
+from railopt.solvers.search.checks import require_within
 
 _DEFAULT_LEVELS = 56
 
@@ -137,6 +139,24 @@ def thresholds_of(workload: Workload, plan: EngineSchedule) -> tuple[float, ...]
     loaded = (plan.power > 0).sum(axis=1)
     counts = range(1, workload.engines.count)
     return tuple(float(workload.demand[loaded <= count].max(initial=0.0)) for count in counts)
+
+
+def thresholds_for(chosen: EngineSet, given: str | Sequence[float]) -> tuple[float, ...]:
+    """The online rule's thresholds: from the curve, or as given once they are checked."""
+    if isinstance(given, str):
+        if given != "curve":
+            raise InputError(
+                f"thresholds: must be curve, dp (for a whole trace) or kW, not {given}"
+            )
+        return curve_thresholds(chosen)
+    if len(given) != chosen.count - 1:
+        raise InputError(
+            f"thresholds: {chosen.count} engines need {chosen.count - 1}, not {len(given)}"
+        )
+    capacities = np.cumsum(chosen.ratings)
+    for lower, threshold, capacity in zip((0, *given), given, capacities, strict=False):
+        require_within("thresholds", threshold, lower, capacity + 1e-6)
+    return tuple(map(float, given))
 
 
 @solving()

@@ -49,7 +49,8 @@ def new_wire(gaps: Sequence[Stretch], length: float, places: Floats) -> tuple[St
         for first, last in (sections - before + start).tolist():
             first = start if first < start + 1 else round(first)
             last = end if last > end - 1 else round(last)
-            laid += [(float(first), float(last))] * (last - first >= 1)
+            if last - first >= 1:
+                laid.append((float(first), float(last)))
     return joined(laid)
 
 

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 
 from railopt.core.arrays import Floats
 from railopt.core.units import KILO
-from railopt.studies.size.layout import places_over
-from railopt.studies.size.solve import Outer, front_of
+from railopt.planning.sizing.layout import places_over
+from railopt.planning.sizing.place_search import PlaceSearch, front_of
 
 Rank = Callable[[Floats], tuple[float, ...]]
 
@@ -27,17 +27,17 @@ _SHARE_OF_TIME = 0.6
 
 
 class Polish:
-    """Moves among the points of an outer problem. Every design tried is kept there."""
+    """Moves among the points of a search. Every design tried is kept there."""
 
-    def __init__(self, outer: Outer) -> None:
-        self._outer, problem, count = outer, outer.problem, len(outer.searched)
-        self._low, self._high = outer.bounds.T
-        self._axis = {name: k for k, name in enumerate(outer.searched)}
+    def __init__(self, search: PlaceSearch) -> None:
+        self._search, problem, count = search, search.problem, len(search.searched)
+        self._low, self._high = search.bounds.T
+        self._axis = {name: k for k, name in enumerate(search.searched)}
         self._wire_places = range(count, count + problem.wire_places)
 
     def best(self, point: Floats) -> Floats:
         """For the least wire, the fewest chargers or the least cost."""
-        if self._outer.problem.request.goal == "cost":
+        if self._search.problem.request.goal == "cost":
             return self._cheapest(point)
         if "wire_km" in self._axis:
             return self._shortest(point)
@@ -52,34 +52,35 @@ class Polish:
 
     def along_front(self) -> None:
         """Find the best design at even steps of the second size, from the front so far."""
-        outer, names = self._outer, list(self._outer.problem.ranges)
+        search, names = self._search, list(self._search.problem.ranges)
         axis = self._axis[names[1]]
         sizes = self._sizes(axis)
-        for k, size in enumerate(np.unique(sizes.round() if names[1] == "chargers" else sizes)):
-            best = {id(each) for each in front_of(outer.tried, names) or outer.tried}
+        is_whole = search.problem.is_whole(names[1])
+        for k, size in enumerate(np.unique(sizes.round() if is_whole else sizes)):
+            best = {id(each) for each in front_of(search.tried, names) or search.tried}
             near = [
-                x for x, each in zip(outer.points, outer.tried, strict=True) if id(each) in best
+                x for x, each in zip(search.points, search.tried, strict=True) if id(each) in best
             ]
             near.sort(key=lambda x: abs(x[axis] - size))
             starts = [_with(x, axis, size) for x in near[:_NEIGHBOURS]]
             point = self._least(starts[0], starts, self._value)
-            if not outer.free:
+            if not search.free:
                 self._shortest(_with(point, 0, self._high[0]))
             elif names[1] == "chargers" or k in _SCANNED_SIZES:
                 self._placed(point, self._value)
             else:
                 self._descent(point, self._wire_places, self._value, _STEPS[:2])
-        if outer.free and names[1] != "chargers":
+        if search.free and not is_whole:
             for _ in range(_HALVINGS):
                 self._halve_widest_step(names, axis)
 
     def _halve_widest_step(self, names: list[str], axis: int) -> None:
         """A front drops where a wire just reaches a stop, and that length is worth knowing."""
-        outer = self._outer
-        if len(front := front_of(outer.tried, names)) > 1:
+        search = self._search
+        if len(front := front_of(search.tried, names)) > 1:
             steps = np.diff([[each.design.sizes[name] for name in names] for each in front], axis=0)
             widest = int(np.abs(steps.prod(axis=1)).argmax())
-            points = dict(zip(map(id, outer.tried), outer.points, strict=True))
+            points = dict(zip(map(id, search.tried), search.points, strict=True))
             ends = [points[id(each)] for each in front[widest : widest + 2]]
             middle = [_with(x, axis, (ends[0][axis] + ends[1][axis]) / 2) for x in ends]
             self._least(middle[0], middle[1:], self._value)
@@ -123,7 +124,7 @@ class Polish:
 
     def _placed(self, point: Floats, rank: Rank) -> Floats:
         """Try each stretch of wire all along the line and each charger at every stop."""
-        problem = self._outer.problem
+        problem = self._search.problem
         scans = dict.fromkeys(self._wire_places, np.linspace(0, 1, _PLACES_SCANNED))
         if len(scans) == 1:
             # A wire gives far more where it covers a stop, which an even scan could step over.
@@ -158,15 +159,15 @@ class Polish:
         return point
 
     def _shortfall(self, point: Floats) -> tuple[float]:
-        return (self._outer.settled(point).shortfall,)
+        return (self._search.settled(point).shortfall,)
 
     def _value(self, point: Floats) -> tuple[float, float]:
-        objective, *_, shortfall = self._outer.values(point)
+        objective, *_, shortfall = self._search.values(point)
         return max(shortfall, 0.0), objective
 
     @property
     def _is_late(self) -> bool:
-        deadline = self._outer.inner.deadline
+        deadline = self._search.deadline
         return deadline.elapsed > _SHARE_OF_TIME * (deadline.limit_s or np.inf)
 
 

@@ -1,4 +1,4 @@
-"""The inner problem: for given places, the convex model chooses equipment and driving together."""
+"""For given places, the convex model chooses equipment and driving together."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,8 +21,8 @@ from railopt.physics.power.outline import Outlines
 from railopt.planning.bound.proof import solve_quickly
 from railopt.planning.driving.convex_start import read_run
 from railopt.planning.duty.duty import Duty
+from railopt.planning.sizing.designs import USUAL, Day, Design, SizingProblem
 from railopt.solvers.deadline import Deadline
-from railopt.studies.size.problem import USUAL, Day, Design, Problem
 
 HOPELESS = 200.0
 """The shortfall of a design that no amount of equipment would save."""
@@ -34,6 +34,10 @@ _MOST_SHRINKING, _MOST_GROWTH = 0.7, 3.0
 # One solve's sizes are off by less than this share of their change.
 _LINEAR_ERROR = 0.3
 _MOST_SOLVES, _NO_SHORTFALL = 14, 2e-4
+
+
+class OutOfTimeError(SolveError):
+    """The time limit ended a solve."""
 
 
 @dataclass(frozen=True)
@@ -56,17 +60,22 @@ class Settled:
         return self.shortfall <= 0
 
 
-class Inner:
+class ConvexSizer:
     """Solves designs on a grid of a given fineness, each from the run of the one before."""
 
     def __init__(
-        self, problem: Problem, fineness: float, tolerance: float, deadline: Deadline
+        self, problem: SizingProblem, fineness: float, tolerance: float, deadline: Deadline
     ) -> None:
         """A design is settled when a solve changes no size by more than the share ``tolerance``."""
         self.problem, self.fineness, self.tolerance = problem, fineness, tolerance
         self.deadline, self.solves = deadline, 0
         self._likes: dict[int, Trajectory] = {}
         self._is_strict = False
+
+    @property
+    def last_run(self) -> Trajectory | None:
+        """Of the design that was solved last."""
+        return self._likes.get(0)
 
     def settle(
         self,
@@ -106,9 +115,9 @@ class Inner:
             needed = dict(zip(free, (good * (1 + growth + excess)).tolist(), strict=True))
             beyond = float(np.maximum(good * (1 + growth + excess) / high - 1, 0).sum())
             chosen = design.resized(**dict(zip(free, sizes.tolist(), strict=True)))
-            settled = Settled(chosen, beyond * (beyond > _NO_SHORTFALL), fuel, needed)
+            settled = Settled(chosen, beyond if beyond > _NO_SHORTFALL else 0.0, fuel, needed)
             change = sizes / good - 1
-            moved, short = abs(beyond - short) * was_strict, beyond
+            moved, short = abs(beyond - short) if was_strict else 0.0, beyond
             if (
                 was_strict == self._is_strict
                 and np.abs(change).max() < (tolerance or self.tolerance)
@@ -124,20 +133,20 @@ class Inner:
             reach = np.where(
                 (change * before < 0) & is_priced, np.minimum(reach, np.abs(change)) / 2, reach
             )
-            before = change * (was_strict == self._is_strict)
+            before = change if was_strict == self._is_strict else 0 * change
         return settled
 
     def judge(self, design: Design, days: Sequence[Day] = (), spare: bool = False) -> Settled:
         """Keep every size. The shortfall is the share by which one of them would have to grow.
 
-        That is the first equipment that is varied, or else the battery or the fuel cell. With
-        ``spare`` it is negative as far as that could shrink, and the fuel means nothing.
+        That is the problem's ``gauge``. With ``spare`` the shortfall is negative as far as it could
+        shrink, and the fuel means nothing.
         """
         problem = self.problem
-        own = {name: problem.own_size(name) for name in ("battery_kwh", "fuel_cell_kw")}
-        sizes = {name: size for name, size in own.items() if size} | dict(design.sizes)
-        gauges = [name for name in (*problem.equipment, *own) if name in sizes][:1]
-        sized, least = design._replace(sizes=sizes), np.full(len(gauges), -_MOST_SHRINKING * spare)
+        gauges = [gauge] if (gauge := problem.gauge()) else []
+        own = {name: problem.own_size(name) or 0.0 for name in gauges if name not in design.sizes}
+        sized = design.resized(**own)
+        least = np.full(len(gauges), -_MOST_SHRINKING if spare else 0.0)
         self._is_strict, share = False, np.inf
         for _ in range(_MOST_SOLVES):
             was_strict, before = self._is_strict, share
@@ -158,7 +167,7 @@ class Inner:
             return [USUAL]
         charges = self.problem.charges(design, duty.route) if request.missed_charge else []
         missed = max(charges, key=lambda stop: duty.route.stands[stop], default=None)
-        return [USUAL] * bool(request.duties_per_year) + [Day(True, missed)]
+        return [USUAL, Day(True, missed)] if request.duties_per_year else [Day(True, missed)]
 
     def hardest_day(self, design: Design) -> Day:
         """With the missed charge that leaves this design the least to spare."""
@@ -194,7 +203,7 @@ class Inner:
             model = sizing_model(runs, least, most, np.array(prices))
             report = solve_quickly(model, self.deadline)
         if report.status == "time limit":
-            raise SolveError(f"the time limit of {self.deadline.limit_s:g} s ended the sizing")
+            raise OutOfTimeError("the time limit ended the sizing before any design was found")
         blocks = [model.component(f"run_{k}") for k in range(len(runs))]
         if report.status != "optimal":
             raise InfeasibleError(f"the convex model is {report.status}")
@@ -207,11 +216,11 @@ class Inner:
 
         def outlines(design: Design) -> Outlines:
             powertrain = problem.powertrain_of(design, day, duty)
-            return partial(powertrain.outlines, step_s=1.0, tanks=True)
+            return partial(powertrain.outlines, step_s=1.0, tanks=True, rough=True)
 
         cells = Cells(drivable_grid(duty.fastest, duty.timing, self.fineness), 1)
         larger = [design.resized(**{n: design.sizes[n] * (1 + GROWTH_STEP)}) for n in free]
-        tonnes = [problem.tonnes_per.get(name, 0.0) * design.sizes[name] for name in free]
+        tonnes = [(problem.mass_t(each) - problem.mass_t(design)) / GROWTH_STEP for each in larger]
         return SizedRun(
             steps=Steps(cells, duty.fastest, self._likes.get(k, duty.fastest), self._is_strict),
             timing=duty.timing,

@@ -1,36 +1,13 @@
 """What a user asks of ``size``, besides ``hybrid``'s options."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from railopt.core.errors import InputError
 from railopt.data.base import FieldError, Input, NonNegative, Number, Positive
-
-
-class Kind(NamedTuple):
-    """How a size is spoken of."""
-
-    words: str
-    unit: str
-
-    def amount(self, value: float) -> str:
-        """Such as ``214.5 kWh``."""
-        return f"{float(f'{value:.4g}'):g} {self.unit}".strip()
-
-
-KINDS = {
-    "battery_kwh": Kind("battery", "kWh"),
-    "fuel_cell_kw": Kind("fuel cell", "kW"),
-    "tank_kg": Kind("tank", "kg"),
-    "charger_kw": Kind("charger power", "kW"),
-    "wire_km": Kind("new wire", "km"),
-    "chargers": Kind("number of chargers", ""),
-}
-CARRIED = ("battery_kwh", "fuel_cell_kw", "tank_kg")
-LAID_OUT = ("wire_km", "chargers")
-"""The sizes that also need places. The others are equipment, which the convex model chooses."""
+from railopt.planning.sizing.sizes import KINDS, key_of
 
 Goal = Literal["least", "front", "cost"]
 Ranges = Mapping[str, Sequence[float]] | Sequence[str] | str
@@ -51,7 +28,9 @@ class Request(Input):
     @property
     def goal(self) -> Goal:
         """What is asked for."""
-        return "cost" if self.yearly_prices else "least" if len(self.vary) == 1 else "front"
+        if self.yearly_prices:
+            return "cost"
+        return "least" if len(self.vary) == 1 else "front"
 
     @property
     def has_margins(self) -> bool:
@@ -63,8 +42,9 @@ class Request(Input):
         if not self.vary:
             raise FieldError("vary", "name a size and its range, such as battery_kwh=100:600")
         for name, (low, high) in self.vary.items():
-            if name not in KINDS:
-                raise FieldError("vary", f"there is no size '{name}'; give {', '.join(KINDS)}")
+            if name not in KINDS and not key_of(name):
+                names = f"{', '.join(KINDS)} or a source's NAME.FIELD"
+                raise FieldError("vary", f"there is no size '{name}'; give {names}")
             if low >= high:
                 raise FieldError("vary", f"{name}: the low end, {low:g}, must be under {high:g}")
             if name == "chargers" and (low % 1 or high % 1):
@@ -75,7 +55,7 @@ class Request(Input):
                     "has no price; give 0 if it is free" if name in self.vary else "is not varied"
                 )
                 raise FieldError("yearly_prices", f"{name} {cause}")
-        for name in (self.kg_per or {}).keys() - (self.vary.keys() & CARRIED):
+        for name in (self.kg_per or {}).keys() - set(filter(key_of, self.vary)):
             raise FieldError("kg_per", f"{name} is not a varied size that the train carries")
         if len(self.vary) > 2 and not self.yearly_prices:
             raise FieldError("vary", "to choose more than two sizes, give each a --yearly-price")

@@ -13,14 +13,11 @@ from railopt.core.units import HOUR
 from railopt.models.engines import by_row, engines_model, start_from
 from railopt.physics.power.engine_replay import TOLERANCE
 from railopt.physics.power.engines import ROUNDING, EngineSchedule, Workload
+from railopt.planning.engines.sharing import OwnObjective, Solution
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, check_solution, violations
 from railopt.solvers.minlp import solve_model
 from railopt.solvers.outcome import SolveReport
-from railopt.studies.engines.accounts import result_of
-from railopt.studies.engines.problem import Task
-from railopt.studies.engines.result import EnginesResult
-from railopt.studies.engines.solve import OwnObjective, Solution
 
 MOST_VARIABLES = 3_000_000
 _GAP = 1e-4
@@ -37,19 +34,18 @@ def require_model_fits(workload: Workload) -> None:
         )
 
 
-def model_from(task: Task, plan: EngineSchedule) -> Model:
+def model_from(workload: Workload, plan: EngineSchedule) -> Model:
     """The model, with a plan's values."""
-    model = engines_model(task.workload)
-    start_from(model, task.workload, plan)
-    model.problem = EnginesProblem(task, model)
+    model = engines_model(workload)
+    start_from(model, workload, plan)
     return model
 
 
-class EnginesProblem:
-    """What ``model.problem`` holds: the task, and enough of the model to tell what has changed."""
+class EnginesMilp:
+    """A workload, and enough of its model as it was built to tell what has changed since."""
 
-    def __init__(self, task: Task, model: Model) -> None:
-        self.task = task
+    def __init__(self, workload: Workload, model: Model) -> None:
+        self.workload = workload
         self._fuel = model.objective.expr, model.engines.fuel_kwh.expr
         self._balances = [row.expr for row in model.meet_demand.values()]
 
@@ -59,10 +55,10 @@ class EnginesProblem:
             report = solve_model(model, deadline=deadline)
             return self._solution(model, report)
 
-    def replayed(self, model: Model) -> EnginesResult:
-        """Check and replay the values that the model holds."""
+    def as_it_stands(self, model: Model) -> Solution:
+        """The plan that the model holds, once it is checked."""
         check_solution(model)
-        return result_of(self.task, "milp", self._solution(model, None))
+        return self._solution(model, None)
 
     def _meets_demand(self, model: Model) -> bool:
         rows = [row.expr for row in getattr(model, "meet_demand", {}).values() if row.active]
@@ -79,7 +75,7 @@ class EnginesProblem:
             (cuts.activate if was_active else cuts.deactivate)()
 
     def _solution(self, model: Model, report: SolveReport | None) -> Solution:
-        block, workload = model.engines, self.task.workload
+        block, workload = model.engines, self.workload
         running, power = by_row(block, block.running) > 0.5, by_row(block, block.power_kw)
         plan = EngineSchedule(np.where(running & (power > ROUNDING), power, 0.0), running)
         self._make_true(model, plan)
@@ -102,11 +98,11 @@ class EnginesProblem:
 
     def _make_true(self, model: Model, plan: EngineSchedule) -> None:
         """Fuel and starts are only bounded from below, so a solver may have overstated them."""
-        block, engines = model.engines, self.task.workload.engines
+        block, engines = model.engines, self.workload.engines
         starts = np.diff(plan.running.astype(int), axis=0, prepend=0) > 0
         fuel_excess = by_row(block, block.fuel_kw) - engines.fuel_power(*plan)
         if max(fuel_excess.max(), (by_row(block, block.start) - starts).max()) > TOLERANCE:
-            start_from(model, self.task.workload, plan)
+            start_from(model, self.workload, plan)
             if broken := violations(model):
                 raise SolveError(
                     f"the model counts fuel or starts that its plan does not have: {broken[0]} "

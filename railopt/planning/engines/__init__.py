@@ -1,0 +1,1 @@
+"""How diesel engines drive a duty, and how they share its demand."""
