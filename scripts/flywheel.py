@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyomo.environ as pyo
 
 import railopt
 
@@ -19,17 +18,9 @@ class Flywheel(railopt.Storage):
         rate = super().storing_kw(charge_kw, discharge_kw, stored_kwh)
         return rate - self.loss_per_hour * stored_kwh
 
-    def constrain(self, block):
+    def rules(self, now):
         # The torque is limited, so the power falls with the speed: P² ≤ P_max²·E/E_max.
-        block.torque = pyo.Constraint(
-            block.steps,
-            rule=lambda b, k: (b.power_kw[k] / self.discharge_kw) ** 2 <= b.soc[k],
-        )
-
-    def reach(self, state, step):
-        least, most = super().reach(state, step)
-        torque_kw = self.discharge_kw * (state / self.capacity_kwh) ** 0.5
-        return max(least, -torque_kw), min(most, torque_kw)
+        return {"torque": railopt.Limit((now.power_kw / self.discharge_kw) ** 2, now.soc)}
 
     def columns(self, flow):
         rpm = self.top_rpm * np.sqrt(flow.state / self.capacity_kwh)

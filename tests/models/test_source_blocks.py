@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -6,9 +8,11 @@ import railopt
 from railopt.data.powertrain import TYPICAL_CURVE, Battery, FuelCell
 from railopt.models.battery import battery_block
 from railopt.models.fuel_cell import fuel_cell_block
+from railopt.models.generator import generator_block
 from railopt.models.timed_motion import timed_motion_block
 from railopt.solvers.milp import solve_milp
 from tests.helpers import ideal_train, level_track
+from tests.physics.test_source_rules import keeps_min_run
 
 
 @pytest.mark.parametrize(("load", "efficiency"), [(0.015, 0.36), (0.04, 0.45), (0.6, 0.57)])
@@ -53,3 +57,41 @@ def test_the_timed_block_gives_the_least_energy_of_a_train_without_resistance():
     model.energy_kj = pyo.Objective(expr=drawn)
     top_speed = np.roots([1, -110, 1000]).min()  # v + 1000/v = 110
     assert railopt.solve_model(model).objective == pytest.approx(50 * top_speed**2, rel=5e-3)
+
+
+def test_a_cell_ramps_down_no_faster_than_it_may():
+    model = pyo.ConcreteModel()
+    model.cell = block = fuel_cell_block(FuelCell(rated_power_kw=100, ramp_kw_per_s=3), [10] * 5)
+    model.peak = pyo.Constraint(expr=block.power_kw[0] >= 100)
+    model.least = pyo.Objective(expr=block.hydrogen_kg)
+    assert solve_milp(model).objective == pytest.approx((100 + 70 + 40 + 10) / 360 / 0.5 / 33.3)
+
+
+def engines(**fields):
+    curve = {"power_kw": [0, 100], "fuel_kw": [36, 136], "kwh_per_unit": 1, "units": 2}
+    return railopt.Generator(name="engines", fuel=railopt.Fuel("diesel", "l"), **curve, **fields)
+
+
+def test_an_engine_that_is_off_adds_nothing_to_the_rise():
+    model = pyo.ConcreteModel()
+    model.engines = block = generator_block(engines(rise_kw_per_s=3), [10] * 3)
+    block.above_min_kw[0].fix(0)
+    block.on[1].fix(1)
+    model.most = pyo.Objective(expr=-block.power_kw[2])
+    assert solve_milp(model).objective == pytest.approx(-(30 + 60))
+
+
+@pytest.mark.parametrize("are_numbers", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_fewest_running_engines_are_those_of_an_exhaustive_search(seed, are_numbers):
+    random = np.random.default_rng(seed)
+    needed, seconds = random.integers(0, 3, 7), random.integers(1, 4, 7)
+    clock, model = np.cumsum(seconds) - seconds, pyo.ConcreteModel()
+    model.seconds = pyo.Param(range(7), initialize=seconds.tolist(), mutable=True)
+    durations = seconds.tolist() if are_numbers else list(model.seconds.values())
+    model.engines = block = generator_block(engines(min_run_s=4.5), durations)
+    model.needed = pyo.Constraint(block.steps, rule=lambda _, k: block.on[k] >= needed[k])
+    model.least = pyo.Objective(expr=100 * block.diesel_l)
+    patterns = product(*(range(least, 3) for least in needed))
+    best = min(seconds @ on for on in patterns if keeps_min_run(on, clock, 4.5))
+    assert solve_milp(model).objective == pytest.approx(best)

@@ -1,0 +1,84 @@
+"""A charging power that falls with the charge, against the closed form of each case."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import railopt
+from railopt import InfeasibleError, InputError
+from railopt.core.units import KWH
+from railopt.planning.bound.proof import rules_out
+from railopt.planning.dispatch.problem import pose
+from tests.helpers import ideal_train, level_track
+
+# Two legs of 1 km, each in 110 s at 1 m/s² each way, and 20 minutes at a charger between them.
+LEG_KWH, HOURS = 100e3 * 10**2 / 2 / KWH, 1 / 3
+LINE = level_track(stops_m=[0, 1000, 2000])
+RUN = {"time_s": 220.0, "dwell_s": 1200.0, "charge_at": [1], "initial_soc": 0.5}
+FALLING = [[0.6, 1], [1, 0.2]]
+STEPPED = [[0.6, 1], [0.62, 0.3], [0.9, 0.3], [1, 0.1]]
+
+
+def train(taper, **battery):
+    ideal = {"charge_efficiency": 1, "discharge_efficiency": 1, "max_discharge_kw": 1500}
+    fields = {"capacity_kwh": 100, "charge_c_rate": 2, "max_soc": 1, "charge_taper": taper}
+    return ideal_train(battery=ideal | fields | battery)
+
+
+def falling(soc, hours):
+    """At 2 C up to 60 %; then d soc/dt = 4·(1.1 − soc)."""
+    after = hours - (0.6 - soc) / 2
+    return np.where(after < 0, soc + 2 * hours, 1.1 - 0.5 * np.exp(-4 * after))
+
+
+def stepped(soc, hours):
+    """Once it is past the step, where the rate falls from 2 to 0.6 C."""
+    return 0.62 + 0.6 * (hours - (0.6 - soc) / 2 - 0.02 * np.log(2 / 0.6) / 1.4)
+
+
+def fullest(law):
+    """At the end of the duty."""
+    return float(law(0.5 - LEG_KWH / 100, HOURS)) - LEG_KWH / 100
+
+
+@pytest.mark.parametrize(("taper", "law"), [(FALLING, falling), (STEPPED, stepped)])
+def test_every_run_charges_as_fast_as_the_taper_allows_and_no_faster(taper, law):
+    found = railopt.hybrid(LINE, train(taper), final_soc=fullest(law) - 0.006, **RUN)
+    assert found.final_soc >= fullest(law) - 0.0061
+    assert found.certified_bound <= found.fuel
+    assert not any("short" in note or "not kept" in note for note in found.assumptions)
+    for table in (found.trajectory, found.equal_time):
+        assert table.soc.iloc[-1] <= fullest(law)
+        allowed = 200 * np.interp(table.soc, *np.transpose(taper))
+        assert (-table.battery_kw[:-1] <= np.minimum(allowed[:-1], allowed[1:]) + 0.3).all()
+
+
+@pytest.mark.parametrize(("taper", "law"), [(FALLING, falling), (STEPPED, stepped)])
+def test_the_proof_rules_out_only_a_charge_that_the_taper_forbids(taper, law):
+    def is_ruled_out(final_soc):
+        posed = pose(LINE, train(taper), RUN | {"final_soc": final_soc})
+        return rules_out(posed.duty, posed.duty.fastest, partial(posed.powertrain.outlines), 0.0)
+
+    assert not is_ruled_out(fullest(law))
+    assert is_ruled_out(fullest(law) + 0.012)
+
+
+def test_a_charge_beyond_the_taper_is_refused():
+    with pytest.raises(InfeasibleError, match="short of its final charge"):
+        railopt.hybrid(LINE, train(FALLING), final_soc=fullest(falling) + 0.002, **RUN)
+
+
+def test_size_finds_the_charging_rate_that_the_taper_calls_for():
+    options = RUN | {"final_soc": fullest(falling), "step_s": 5}
+    found = railopt.size(LINE, train(FALLING), vary={"battery.charge_c_rate": (1.8, 2.3)}, **options)
+    assert 2 <= found.sizes["battery.charge_c_rate"] < 2.05
+
+
+@pytest.mark.parametrize(
+    ("taper", "cause"),
+    [([[0.8, 1]], "two rows"), ([[0.9, 1], [0.8, 0.5]], "sort"), ([[80, 1], [90, 0.5]], "taper")],
+)
+def test_a_bad_taper_is_refused(taper, cause):
+    with pytest.raises(InputError, match=cause):
+        train(taper)
