@@ -53,9 +53,9 @@ def battery_block(battery: Battery | Storage, duration_s: Sequence[Term]) -> Sto
     block = cast(StoreBlock, source_block(store, duration_s))
     block.charge_kw = pyo.Var(block.steps, bounds=(0, store.charge_kw), initialize=0.0)
     block.discharge_kw = pyo.Var(block.steps, bounds=(0, store.discharge_kw), initialize=0.0)
-    block.stored_kwh = pyo.Var(
-        block.points, bounds=(store.floor_kwh, store.ceiling_kwh), initialize=store.initial_kwh
-    )
+    window = store.floor_kwh, store.ceiling_kwh
+    initial = float(np.clip(store.initial_kwh, *window))  # It may lie outside by a rounding.
+    block.stored_kwh = pyo.Var(block.points, bounds=window, initialize=initial)
     charge, discharge, stored = (
         list(each.values()) for each in (block.charge_kw, block.discharge_kw, block.stored_kwh)
     )

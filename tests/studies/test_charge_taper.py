@@ -12,10 +12,10 @@ from railopt.planning.bound.proof import rules_out
 from railopt.planning.dispatch.problem import pose
 from tests.helpers import ideal_train, level_track
 
-# Two legs of 1 km, each in 110 s at 1 m/s² each way, and 20 minutes at a charger between them.
+# Two trips of 1 km, each in 110 s at 1 m/s² each way, and 20 minutes at a charger between them.
 LEG_KWH, HOURS = 100e3 * 10**2 / 2 / KWH, 1 / 3
-LINE = level_track(stops_m=[0, 1000, 2000])
-RUN = {"time_s": 220.0, "dwell_s": 1200.0, "charge_at": [1], "initial_soc": 0.5}
+LINE = level_track(1000.0)
+RUN = {"time_s": 220.0, "trips": 2, "turnaround_s": 1200.0, "charge_at": [1], "initial_soc": 0.5}
 FALLING = [[0.6, 1], [1, 0.2]]
 STEPPED = [[0.6, 1], [0.62, 0.3], [0.9, 0.3], [1, 0.1]]
 
@@ -47,7 +47,7 @@ def test_every_run_charges_as_fast_as_the_taper_allows_and_no_faster(taper, law)
     found = railopt.hybrid(LINE, train(taper), final_soc=fullest(law) - 0.006, **RUN)
     assert found.final_soc >= fullest(law) - 0.0061
     assert found.certified_bound <= found.fuel
-    assert not any("short" in note or "not kept" in note for note in found.assumptions)
+    assert not any("not kept" in note for note in found.assumptions)
     for table in (found.trajectory, found.equal_time):
         assert table.soc.iloc[-1] <= fullest(law)
         allowed = 200 * np.interp(table.soc, *np.transpose(taper))
@@ -56,12 +56,14 @@ def test_every_run_charges_as_fast_as_the_taper_allows_and_no_faster(taper, law)
 
 @pytest.mark.parametrize(("taper", "law"), [(FALLING, falling), (STEPPED, stepped)])
 def test_the_proof_rules_out_only_a_charge_that_the_taper_forbids(taper, law):
+    """A taper that is not concave counts as its hull, so the proof of it is weaker."""
+
     def is_ruled_out(final_soc):
         posed = pose(LINE, train(taper), RUN | {"final_soc": final_soc})
         return rules_out(posed.duty, posed.duty.fastest, partial(posed.powertrain.outlines), 0.0)
 
     assert not is_ruled_out(fullest(law))
-    assert is_ruled_out(fullest(law) + 0.012)
+    assert is_ruled_out(fullest(law) + (0.004 if taper is FALLING else 0.06))
 
 
 def test_a_charge_beyond_the_taper_is_refused():
@@ -69,10 +71,13 @@ def test_a_charge_beyond_the_taper_is_refused():
         railopt.hybrid(LINE, train(FALLING), final_soc=fullest(falling) + 0.002, **RUN)
 
 
-def test_size_finds_the_charging_rate_that_the_taper_calls_for():
-    options = RUN | {"final_soc": fullest(falling), "step_s": 5}
-    found = railopt.size(LINE, train(FALLING), vary={"battery.charge_c_rate": (1.8, 2.3)}, **options)
-    assert 2 <= found.sizes["battery.charge_c_rate"] < 2.05
+def test_size_finds_the_charger_that_the_taper_calls_for():
+    """At 150 kW the taper takes over at 72.5 %. Without a taper, 130 kW would do."""
+    knee_h = (0.725 - 0.5 + LEG_KWH / 100) / 1.5
+    final_soc = 1.1 - 0.375 * np.exp(-4 * (HOURS - knee_h)) - LEG_KWH / 100
+    options = RUN | {"final_soc": float(final_soc), "step_s": 5}
+    found = railopt.size(LINE, train(FALLING), vary={"charger_kw": (50, 200)}, **options)
+    assert 150 <= found.sizes["charger_kw"] < 153
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,9 @@ def pose(
         ranges=_ranges(request, on_board),
         on_board=on_board,
     )
+    for name in on_board:  # An end that the part refuses is better met now than after a search.
+        for end in problem.ranges[name]:
+            problem.loaded_train(problem.first_design().resized(**{name: end}))
     # The lightest train is the one that keeps a timing, if any does.
     lightest = problem.first_design().resized(
         **{name: problem.ranges[name][0] for name in on_board}

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from railopt.core.notices import notice, without_notices
-from railopt.io.native.writer import to_files
+from railopt.io.case_files import to_files
 from railopt.planning.sizing.designs import USUAL, SizingProblem
 from railopt.studies.size.result import SizeResult
 from railopt.studies.size.solve import Found
