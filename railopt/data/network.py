@@ -9,7 +9,15 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 from railopt.data.base import FieldError, Number, Record, require_increasing
 from railopt.data.track import Position
 
-NOMINAL_VOLTAGES = (600.0, 750.0, 1200.0, 1500.0, 3000.0)
+# The lowest and the highest non-permanent voltage of EN 50163, by nominal voltage. The standard's
+# table has no 1200 V, whose range is scaled from that of 1500 V.
+_VOLTAGE_RANGES = {
+    600.0: (400.0, 800.0),
+    750.0: (500.0, 1000.0),
+    1200.0: (800.0, 1560.0),
+    1500.0: (1000.0, 1950.0),
+    3000.0: (2000.0, 3900.0),
+}
 # No-load voltage over nominal voltage, as rectifiers are usually set.
 _NO_LOAD_RISE = 1.07
 
@@ -135,7 +143,12 @@ class Network(Record):
     def nominal_v(self) -> float:
         """The standard system voltage that the no-load voltage belongs to."""
         usual = self.highest_no_load_v / _NO_LOAD_RISE
-        return min(NOMINAL_VOLTAGES, key=lambda volts: abs(math.log(volts / usual)))
+        return min(_VOLTAGE_RANGES, key=lambda volts: abs(math.log(volts / usual)))
+
+    @property
+    def standard_range_v(self) -> tuple[float, float]:
+        """The lowest and the highest voltage that a train of this system may see."""
+        return _VOLTAGE_RANGES[self.nominal_v]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

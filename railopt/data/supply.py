@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from railopt.data.base import Case, FieldError, NonNegative, Number, Record, require_increasing
 from railopt.data.network import Kilowatts, Volts, Whole, one_or_each
 from railopt.data.network import Network as Network
+from railopt.data.timetable import Timetable
 from railopt.data.track import Track
 from railopt.data.train import Train
 
@@ -87,8 +88,10 @@ class Supply(Case):
 
     headway_s: Annotated[Seconds, Field(ge=10)]
     """The time between two trains in one direction."""
+    use_timetable: bool = Field(default=True, strict=True)
+    """Whether trains keep the stops, times and dwells of any timetable that the track has."""
     dwell_s: Seconds = 30
-    """Before each leg, the first included."""
+    """Before each leg, the first included. Under the track's timetable, before the first alone."""
     dwell_up_s: tuple[Seconds, ...] | None = None
     """One for each leg in the order of travel, in place of ``dwell_s``."""
     dwell_down_s: tuple[Seconds, ...] | None = None
@@ -96,7 +99,7 @@ class Supply(Case):
     offset_s: Seconds = 0
     """How long after an up train a down train starts its first dwell."""
     supplement_pct: Annotated[Number, Field(ge=0, le=200)] = 0.0
-    """Running time over the minimum, driven for least energy; 0 is flat out."""
+    """Running time over the minimum, driven for least energy, in place of any timetable."""
 
     running_up_s: _RunningTimes | None = None
     """For each leg in the order of travel. The train keeps to the cruising speed that takes it."""
@@ -116,7 +119,7 @@ class Supply(Case):
     max_dwell_s: _PerStation = 40
     """The longest, given in the same way."""
     max_travel_time_s: Annotated[Number, Field(gt=0)] | None = None
-    """Cap on running and dwelling together, in each direction."""
+    """Cap on each direction's journey, from leaving the first stop to reaching the last."""
 
     earthing_switches: bool = Field(default=False, strict=True)
     """Whether each substation has a switch that earths the rails when their potential is high."""
@@ -128,7 +131,7 @@ class Supply(Case):
     potential_limits_v: tuple[tuple[NonNegative, Annotated[Number, Field(gt=0)]], ...] = ((0, 90),)
     """Seconds and volts: no place may stay above that potential for longer than that."""
     voltage_range_v: tuple[Volts, Volts] | None = None
-    """Allowed at a train; 2/3 to 1.3 times the nominal voltage unless given."""
+    """Allowed at a train; unless given, the range of EN 50163 for the nominal voltage."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -148,11 +151,13 @@ class Supply(Case):
         if self.voltage_range_v and self.voltage_range_v[0] >= self.voltage_range_v[1]:
             raise FieldError("voltage_range_v", "needs the lowest voltage, then the highest")
         if isinstance(self.track, Track):
-            self._check_against(self.track)
+            self._check_length(self.track)
+            if self.kept_timetable is None:  # A timetable may leave stops out.
+                self.check_stops(len(self.track.stops_m) - 1)
         return self
 
-    def _check_against(self, track: Track) -> None:
-        legs = len(track.stops_m) - 1
+    def check_stops(self, legs: int) -> None:
+        """Refuse lists that do not fit a service of so many legs."""
         wanted = dict.fromkeys(("dwell_up_s", "dwell_down_s"), "dwell times, one before each leg")
         wanted |= {field: "values, one for each leg" for pair in DRIVING_FIELDS for field in pair}
         for field, what in wanted.items():
@@ -162,10 +167,12 @@ class Supply(Case):
             if isinstance(given := getattr(self, field), tuple) and len(given) != legs + 1:
                 cause = f"needs one value, or {legs + 1} for the stations, not {len(given)}"
                 raise FieldError(field, cause)
-        for station, (least, most) in enumerate(zip(*self.dwell_bounds(), strict=True)):
+        for station, (least, most) in enumerate(zip(*self.dwell_bounds(legs + 1), strict=True)):
             if least > most:
                 row = station if isinstance(self.min_dwell_s, tuple) else None
                 raise FieldError("min_dwell_s", f"is above max_dwell_s, {most} s", row)
+
+    def _check_length(self, track: Track) -> None:
         length, last = self.network.length_m, self.network.substations_m[-1]
         if length is not None and length < track.length_m:
             cause = f"trains would run off the line: it ends at {length:g} m, and the last stop"
@@ -181,10 +188,17 @@ class Supply(Case):
         """Whether any running time or power limit is given for the legs."""
         return any(getattr(self, field) for pair in DRIVING_FIELDS for field in pair)
 
-    def dwell_bounds(self) -> list[tuple[int, ...]]:
-        """The shortest dwell at each station of the track, and the longest."""
-        track = self.track if isinstance(self.track, Track) else self.parts()[0]
-        stations, bounds = len(track.stops_m), (self.min_dwell_s, self.max_dwell_s)
+    @property
+    def kept_timetable(self) -> Timetable | None:
+        """The track's own, if the trains keep to it."""
+        if not self.use_timetable or self.supplement_pct:
+            return None
+        return (self.track if isinstance(self.track, Track) else self.parts()[0]).timetable
+
+    def dwell_bounds(self, stations: int | None = None) -> list[tuple[int, ...]]:
+        """The shortest dwell at each station, and the longest. By default all the track's."""
+        stations = stations or len(self.parts()[0].stops_m)
+        bounds = self.min_dwell_s, self.max_dwell_s
         return [given if isinstance(given, tuple) else (given,) * stations for given in bounds]
 
     def resolved(self) -> Self:

@@ -31,7 +31,7 @@ class Freedom(NamedTuple):
     low: Ints
     high: Ints
     most_travel_s: Floats
-    """Running and dwelling, up and down."""
+    """Up and down, from leaving the first stop to reaching the last."""
     running_s: Floats
     """Of each leg, unless its driving is chosen too."""
     driving: DrivingRange | None
@@ -56,8 +56,8 @@ def dwell_model(freedom: Freedom, figure: str) -> Model:
     ``running_s``      integer for each leg if driving is chosen, else a parameter
     ``traction_kw``    if driving is chosen, each leg's limit; likewise ``braking_kw``
     ``drivable``       a running time is at least the least that its traction allows
-    ``departure_s``    of each leg, as an expression; likewise ``travel_time_s`` up (0) and down
-    ``travel_time``    the cap on each direction
+    ``departure_s``    of each leg, as an expression
+    ``travel_time_s``  up (0) and down (1), from the first departure; ``travel_time`` caps it
     ``peak_v``         peak rail potential; ``mean_peak_v`` is its mean under dwell errors
     ``energy_kwh``     of all substations in a headway; ``substation_kw`` is the highest power
     ================== ==========================================================
@@ -77,17 +77,19 @@ def dwell_model(freedom: Freedom, figure: str) -> Model:
     else:
         _add_driving(model, freedom.driving)
 
-    def taken(way: int, legs: int) -> Term:
-        run = range(way * each_way, way * each_way + legs)
-        return sum(model.dwell_s[leg] + model.running_s[leg] for leg in run)
-
     def departure(m: Model, leg: int) -> Term:
-        way, before = divmod(leg, each_way)
-        time: Term = way * m.offset_s + taken(way, before) + m.dwell_s[leg]
+        way = leg // each_way
+        earlier = sum(m.dwell_s[i] + m.running_s[i] for i in range(way * each_way, leg))
+        time: Term = way * m.offset_s + earlier + m.dwell_s[leg]
+        return time
+
+    def journey(m: Model, way: int) -> Term:
+        legs = range(way * each_way, (way + 1) * each_way)
+        time: Term = sum(m.running_s[i] for i in legs) + sum(m.dwell_s[i] for i in legs[1:])
         return time
 
     model.departure_s = pyo.Expression(model.legs, rule=departure)
-    model.travel_time_s = pyo.Expression([0, 1], rule=lambda _, way: taken(way, each_way))
+    model.travel_time_s = pyo.Expression([0, 1], rule=journey)
     model.travel_time = pyo.Constraint(
         [0, 1], rule=lambda m, way: m.travel_time_s[way] <= float(freedom.most_travel_s[way])
     )
@@ -118,6 +120,14 @@ def _add_driving(model: Model, driving: DrivingRange) -> None:
 def choices_of(model: Model) -> list[Variable]:
     """The timetable, then any running times, traction limits and braking limits."""
     return [*model.dwell_s.values(), model.offset_s, *_driving_of(model)]
+
+
+def figure_minimised_by(model: Model, objective: pyo.Objective) -> int | None:
+    """Its place in ``FIGURES``, if the objective is just the least of one of them."""
+    for figure, name in enumerate(FIGURES):
+        if objective.expr is model.component(name) and objective.is_minimizing():
+            return figure
+    return None
 
 
 def _driving_of(model: Model) -> list[Variable]:

@@ -123,7 +123,7 @@ def supply(_: Path) -> None:
     longer = case.replace(
         track=end_to_end(case.track, 10), **{"network.substations_m": [*places, 140e3]}
     )
-    for line in (DcLine(case), Line(longer)):
+    for line in (DcLine(case), DcLine(longer)):
         taken = seconds(partial(line.figures, line.timetable), 50)
         print(f"one period of {line.circuit.length / 1000:g} km: {1000 * taken:.2f} ms")
     line, random, endings = DcLine(case), np.random.default_rng(0), Counter()

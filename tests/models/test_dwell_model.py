@@ -94,6 +94,33 @@ def test_an_objective_of_ones_own_under_a_cap_on_the_peak(peaks):
     assert result.peak_v <= cap
 
 
+def test_a_front_against_a_second_figure_keeps_a_rule_with_a_variable_of_ones_own():
+    model = railopt.build_dwell(CASE)
+    either(model, model.dwell_s)
+    front = railopt.solve_dwell(model, method="random", against="energy", evaluations=90).front
+    assert front.columns[:2].tolist() == ["peak_v", "substation_energy_kwh"]
+    for row in front.itertuples():
+        dwells = np.array(f"{row.dwell_up_s},{row.dwell_down_s}".split(","), int)
+        assert RULES["binary"][1](dwells)
+        peak, energy, _ = LINE.figures(np.append(dwells, 0))
+        assert (row.peak_v, row.substation_energy_kwh) == pytest.approx((peak, energy / 3.6e6))
+
+
+def test_a_second_objective_of_ones_own_gives_the_brute_force_front():
+    model = railopt.build_dwell(CASE)
+    model.standing = pyo.Objective(expr=sum(model.dwell_s.values()), sense=pyo.maximize)
+    result = railopt.solve_dwell(model, method="nsba", evaluations=1200)
+    peaks = np.array([LINE.figures(np.append(dwells, 0)).peak for dwells in ALL])
+    front, standing = result.front, ALL.sum(axis=1)
+    assert front.standing.iloc[-1] == 120
+    least = [peaks[standing >= total].min() for total in front.standing]
+    assert front.peak_v.tolist() == pytest.approx(least, rel=0.01)
+    assert (result.objective, model.standing.active) == ("peak", True)
+    assert "front" in railopt.figures(result)
+    with pytest.raises(InputError, match="second active objective already"):
+        railopt.solve_dwell(model, method="nsba", against="energy")
+
+
 def test_a_figure_may_reach_the_objective_through_a_variable_of_ones_own(peaks):
     model = railopt.build_dwell(CASE)
     model.excess = pyo.Var(within=pyo.NonNegativeReals)
@@ -107,7 +134,7 @@ def test_a_figure_may_reach_the_objective_through_a_variable_of_ones_own(peaks):
 def test_an_objective_without_the_load_flow_is_solved_outright():
     model = railopt.build_dwell(CASE)
     model.objective.set_value(model.travel_time_s[0] - model.travel_time_s[1])
-    assert solved(model)[0].objective_value == pytest.approx(-8, abs=1e-3)
+    assert solved(model)[0].objective_value == pytest.approx(-4, abs=1e-3)
 
 
 def test_a_rule_on_the_conflict_tables_binaries_holds():
@@ -117,7 +144,7 @@ def test_a_rule_on_the_conflict_tables_binaries_holds():
 
 
 def test_rules_on_driving_hold():
-    model = railopt.build_dwell(SMALL, vary="dwell,driving", max_travel_time_s=310)
+    model = railopt.build_dwell(SMALL, vary="dwell,driving", max_travel_time_s=286)
     model.same = pyo.Constraint(expr=model.traction_kw[0] == model.traction_kw[3] + 100.5)
     model.meet = pyo.Constraint(expr=model.departure_s[1] == 150)
     table = railopt.solve_dwell(model, evaluations=200).timetable
@@ -172,9 +199,9 @@ def test_the_milp_seeds_a_search():
 
 
 def test_the_estimates_slopes_are_those_of_the_load_flow():
-    model = railopt.build_dwell(SMALL, vary="dwell,driving", max_travel_time_s=310)
+    model = railopt.build_dwell(SMALL, vary="dwell,driving", max_travel_time_s=286)
     model.estimate.deactivate()
-    problem, rules = model.problem.problem, Rules(model, Deadline())
+    problem, rules = model.problem.space, Rules(model, Deadline())
     point = rules.nearest(problem.starts()[-1])
     plan = problem.plan_of(point)
     slopes = linearised(Judge(problem, rules, 0), point, Sampling(), np.arange(4), [ENERGY])

@@ -92,6 +92,6 @@ def test_a_train_short_of_voltage_is_late_by_what_its_lost_power_explains():
     assert late > 1
     assert result.legs.lost_s.tolist() == pytest.approx([late] * 2, abs=0.1)
     assert result.late_s == pytest.approx((late, late), abs=0.1)
-    assert result.travel_time_s[0] == pytest.approx(150 + late, abs=0.1)
+    assert result.travel_time_s[0] == pytest.approx(120 + late, abs=0.1)
     # However slowly it gets there, the train takes its kinetic energy from the line.
     assert result.energy_kwh.motoring == pytest.approx(2 * 20e6 / 3.6e6, rel=0.01)

@@ -12,12 +12,13 @@ from railopt import InfeasibleError, InputError, SolveError
 from railopt.planning.service.line import DcLine
 from railopt.report.figures.dwell import documents
 from railopt.solvers.search import Seeker
-from railopt.studies.dwell.replay import scatter_of
+from railopt.studies.dwell.comparison import scatter_of
 from tests.dc_lines import GUANGZHOU, SMALL, STORE, snapshot, with_network
 from tests.helpers import level_track
+from tests.own_searches import Climber, Scatterer
 
 LINE = DcLine(SMALL)
-ROOMY = SMALL.replace(max_travel_time_s=310)
+ROOMY = SMALL.replace(max_travel_time_s=286)
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +90,7 @@ def test_driving_lowers_the_peak_further_within_its_caps(driven, everything):
     table = driven.timetable
     assert driven.peak_v < 0.7 * everything[:, 0].min()
     assert driven.energy_kwh.substations <= driven.baseline_energy_kwh.substations
-    assert max(driven.travel_time_s) <= 310 + 1e-6
+    assert max(driven.travel_time_s) <= 286 + 1e-6
     assert table.running_s.tolist() == pytest.approx(table.running_s.round().tolist())
     nodes = railopt.supply(driven.optimised_case()).nodes.query(
         "node == 'up' and 0 < position_m < 1500"
@@ -98,7 +99,9 @@ def test_driving_lowers_the_peak_further_within_its_caps(driven, everything):
     assert nodes.power_kw.min() >= 150 - table.braking_kw[0] * 0.88 - 1
     assert table.departure_s[1] == pytest.approx(table.dwell_s[:2].sum() + table.running_s[0])
     ends = driven.diagram.query("timetable == 'optimised'").groupby("direction").last()
-    assert ends.loc["up"].tolist()[1:] == pytest.approx([driven.travel_time_s[0], 4000])
+    assert ends.loc["up"].tolist()[1:] == pytest.approx(
+        [table.dwell_s[0] + driven.travel_time_s[0], 4000]
+    )
     assert ends.position_m["down"] == pytest.approx(0, abs=1e-6)
     longer = max(driven.travel_time_s) - max(LINE.travel_times)
     assert f"a journey takes {longer:.0f} s more" in driven.headline()
@@ -130,7 +133,7 @@ def test_the_figures_under_errors_are_those_of_all_81_cases_of_one_second(plain)
 
 
 def test_errors_are_as_often_early_as_late_and_leave_the_offset_alone():
-    errors = railopt.build_dwell(SMALL).problem.problem.errors(2000, [0], trains=3)
+    errors = railopt.build_dwell(SMALL).problem.space.errors(2000, [0], trains=3)
     values, counts = np.unique(errors[..., :-1], return_counts=True)
     assert values.tolist() == [-3, -2, -1, 0, 1, 2, 3]
     assert counts.min() > 0.9 * counts.max()
@@ -188,10 +191,12 @@ def test_the_headline_says_when_the_limit_is_still_passed(plain):
 
 
 @pytest.mark.parametrize(
-    "method", ["anneal", "seeker-printed", "ga", "pso", "random", Seeker()], ids=str
+    "method",
+    ["anneal", "seeker-printed", "ga", "pso", "random", "mayfly", Seeker(), Climber],
+    ids=str,
 )
 def test_every_method_keeps_to_the_bounds_and_the_cap(method):
-    cap = LINE.travel_times[0] - 3
+    cap = LINE.travel_times[0] - 0.5
     options = {"max_travel_time_s": cap, "free_offset": True, "min_dwell_s": [24, 29, 20]}
     result = railopt.dwell(SMALL, method=method, evaluations=120, seed=3, **options)
     assert (timetable_of(result)[:4] >= [24, 29, 20, 29]).all()
@@ -203,9 +208,26 @@ def test_every_method_keeps_to_the_bounds_and_the_cap(method):
         )
 
 
-def test_the_front_holds_true_figures_and_no_dominated_plan():
+def test_the_cap_is_on_the_journey_from_the_first_departure():
+    """Running and the one dwell on the way fill the cap, whatever the dwell at the origin."""
+    cap = railopt.simulate(*SMALL.parts(), dwell_s=24).total_time_s + 0.01
+    options = {"min_dwell_s": [40, 24, 40], "max_dwell_s": [50, 30, 50], "max_travel_time_s": cap}
+    result = railopt.dwell(SMALL, evaluations=30, **options)
+    assert (result.dwell_up_s[1], result.dwell_down_s[1]) == (24, 24)
+    assert result.travel_time_s == pytest.approx((cap, cap), abs=0.02)
+    assert any("own dwell of 30 s is outside the 40 to 50 s" in n for n in result.assumptions)
+
+
+def test_the_bundled_cap_keeps_the_papers_which_counts_nine_dwells():
+    assert GUANGZHOU.max_travel_time_s + GUANGZHOU.max_dwell_s == 1230
+
+
+@pytest.mark.parametrize(("method", "name"), [("nsba", "nsba"), (Scatterer, "scatterer")])
+def test_the_front_holds_true_figures_and_no_dominated_plan(method, name):
     options = {"objective": "power", "against": "peak", "free_offset": True}
-    front = railopt.dwell(SMALL, method="nsba", evaluations=400, **options).front
+    result = railopt.dwell(SMALL, method=method, evaluations=400, **options)
+    front = result.front
+    assert result.method == name
     assert len(front) > 1
     assert front.substation_power_kw.is_monotonic_increasing
     assert front.peak_v.is_monotonic_decreasing
@@ -267,12 +289,15 @@ def test_ctrl_c_ends_a_long_search_with_the_best_so_far(plain):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"max_travel_time_s": 200}, InfeasibleError, r"even dwells of 24 s take 27\d\.\d s"),
+        ({"max_travel_time_s": 200}, InfeasibleError, r"even dwells of 24 s take 252\.2 s"),
         ({"max_energy_kwh": 1, "evaluations": 20}, SolveError, "energy_cap is broken"),
         ({"vary": "speed"}, InputError, "vary: must be"),
         ({"objective": "cost"}, InputError, "objective: must be"),
         ({"method": "bees"}, InputError, "method: must be"),
         ({"against": "energy"}, InputError, "front of the method nsba"),
+        ({"against": "energy", "method": Climber}, InputError, "Climber takes one objective"),
+        ({"against": "peak", "method": "random"}, InputError, "must differ from the first"),
+        ({"min_dwel_s": 3}, InputError, "min_dwel_s: this study takes no such option"),
         ({"max_dwell_s": [30, 90, 30]}, InputError, "below the headway"),
     ],
 )

@@ -4,6 +4,7 @@ import pytest
 import railopt
 from railopt.planning.front.geometry import at_equal_supplement, gaps_to, hypervolume
 from tests.helpers import ideal_train, level_track
+from tests.own_searches import Climber, Scatterer
 
 QOM = "qom-track", "qom-train"
 
@@ -116,6 +117,23 @@ def test_the_search_beats_random_points_on_the_same_budget():
         return hypervolume(front[["running_time_s", "energy_kwh"]].to_numpy(), np.array([155, 14]))
 
     assert volume("nsba") > volume("random")
+
+
+def test_a_users_method_finds_a_front_if_it_takes_two_objectives():
+    result = railopt.pareto(
+        level_track(), ideal_train(), method=Scatterer, evaluations=200, check=False
+    )
+    front = result.front
+    assert (result.method, result.evaluations) == ("scatterer", 200)
+    assert len(front) > 10
+    assert (front.energy_kwh / least_energy(front.running_time_s)).between(0.999, 1.2).all()
+    with pytest.raises(railopt.InputError, match=r"Climber takes one objective.* use nlp, nsba"):
+        railopt.pareto(*QOM, method=Climber())
+
+
+def test_the_hypervolume_leaves_out_beaten_rows_and_what_lies_beyond_the_reference():
+    rows = np.array([[3, 1], [1, 4], [2, 5], [0, 9], [7, 0.0]])
+    assert hypervolume(rows, np.array([5, 6])) == 2 * 2 + 2 * 5
 
 
 def test_gaps_are_shares_of_the_exact_fronts_span():

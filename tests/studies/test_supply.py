@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import railopt
 from railopt import InfeasibleError, InputError
 from railopt.data.loss_map import LossMap
+from railopt.planning.service.crossing import crossing_power
 from railopt.planning.service.headway import solve_headway
+from railopt.planning.service.limits import spells_above
 from railopt.planning.service.line import DcLine
-from railopt.studies.supply.snapshot import snapshot_of
+from railopt.studies.supply.snapshot import snapshot_of, solve_snapshot
 from tests.dc_lines import GUANGZHOU, NO_MAT, SMALL, STORE, snapshot, snapshot_at, with_network
 from tests.helpers import ideal_train, level_track
 
@@ -125,6 +129,36 @@ def test_crossing_energy_is_what_passes_the_substation_between_two_trains():
     assert apart.energy_kwh.absorbers == pytest.approx(4 * 20e6 / 3.6e6, rel=0.01)
 
 
+@pytest.mark.parametrize(("braking_m", "kw"), [(3000, 0), (4000, 0), (7000, 0), (7001, 500)])
+def test_power_reaches_a_train_at_a_substation_from_both_sides_without_crossing(braking_m, kw):
+    case = snapshot([("up", 3400, 500), ("down", braking_m, -2000)])
+    found = crossing_power(solve_snapshot(case)[0], case.network.substations_m)
+    assert found == pytest.approx(1e3 * kw, abs=1e-3)
+
+
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(
+    st.lists(st.integers(3, 12), min_size=2, max_size=4),
+    st.lists(st.booleans(), min_size=3, max_size=3),
+    st.lists(st.integers(10, 50), min_size=8, max_size=8),
+    st.integers(-15, 15),
+)
+def test_a_mirrored_line_gives_the_same_figures(lengths, is_fed, dwells, slope):
+    stops = 100.0 * np.cumsum([0, *lengths])
+    substations = np.array([0, *stops[1:-1][is_fed[: len(stops) - 2]], stops[-1] - 150])
+    ways = dwells[: len(lengths)], dwells[4 : 4 + len(lengths)]
+
+    def figures(stops, substations, slope, up, down):
+        track = level_track(stops[-1], 60, stops_m=list(stops), gradients_permil=[(0, slope)])
+        changes = {"track": track, "network.substations_m": list(substations)}
+        found = railopt.supply(SMALL.replace(**changes), dwell_up_s=up, dwell_down_s=down)
+        return found.energy_kwh.model_dump() | {"peak": found.max_abs_rail_potential_v}
+
+    mirrored = (stops[-1] - places[::-1] for places in (stops, substations))
+    expected = figures(stops, substations, slope, *ways)
+    assert figures(*mirrored, -slope, *ways[::-1]) == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
 MAP = LossMap(load=(0, 0.5, 1), speed_kmh=(0, 80), loss_kw=((20, 90, 300), (60, 250, 700)))
 CASES = {
     "plain": SMALL,
@@ -156,7 +190,7 @@ def test_a_headway_balances_and_takes_the_energy_of_one_train_each_way(name):
         assert found.legs.late_s[1] == pytest.approx(found.legs.lost_s[:2].sum(), abs=0.11)
         assert found.late_s[0] > 0.2
     else:
-        assert found.travel_time_s[0] == pytest.approx(one_way.running_time_s + 60)
+        assert found.travel_time_s[0] == pytest.approx(one_way.running_time_s + 30)
         assert found.late_s == (0, 0)
 
 
@@ -196,6 +230,53 @@ def test_limits_by_duration_and_voltage():
         "potential above 60 V for over 3 s",
         "train voltage below 1450 V",
     ]
+
+
+def test_a_spell_lasts_from_one_crossing_to_the_next_even_over_the_end_of_the_period():
+    volts = np.array([[100, 80, 0, 0, 100, 0, 0, 60], [70] * 8], float).T
+    spells = spells_above(volts, 50)
+    over_the_end = 10 / 60 + 2 + 30 / 80
+    assert spells[:, 0] == pytest.approx([over_the_end] * 2 + [0, 0, 1, 0, 0, over_the_end])
+    assert np.isinf(spells[:, 1]).all()
+
+
+def test_a_limit_for_less_than_a_second_is_broken_only_by_a_spell_that_long(result):
+    rail = [
+        railopt.supply(
+            snapshot(
+                [
+                    ("up", result.peak_position_m, 0),
+                    *trains[["node", "position_m", "power_kw"]].to_numpy().tolist(),
+                ],
+                **RATED.network.model_dump() | {"length_m": 4000},
+            )
+        ).train_rail_potential_v[0]
+        for _, trains in result.nodes.query(
+            f"abs(time_s - {result.peak_time_s}) <= 1 and node in ('up', 'down')"
+        ).groupby("time_s")
+    ]
+    volts = result.max_abs_rail_potential_v - 0.2
+    lasts = (np.abs(np.interp(np.linspace(0, 2, 2001), range(3), rail)) > volts).sum() / 1000
+    assert 0.02 < lasts < 0.9
+
+    def flags(seconds):
+        return railopt.supply(RATED.replace(potential_limits_v=[(seconds, volts)])).flags.flag[:-1]
+
+    assert flags(lasts + 0.01).empty
+    assert len(flags(lasts - 0.01)) == len(flags(0)) == 1
+
+
+@pytest.mark.parametrize(
+    ("no_load_v", "ceiling"), [(650, 800), (820, 1000), (1593, 1950), (3300, 3900)]
+)
+def test_the_ceiling_on_voltage_is_the_highest_non_permanent_one_of_en_50163(no_load_v, ceiling):
+    def flags(absorber_v):
+        copper = {"contact_ohm_per_km": 1e-4, "rail_ohm_per_km": 1e-4, "substation_ohm": 1e-3}
+        case = with_network(SMALL, no_load_v=no_load_v, absorber_v=absorber_v, **copper)
+        return railopt.supply(case).flags.flag.tolist()
+
+    assert flags(ceiling - 5) == []
+    assert flags(ceiling + 5) == [f"train voltage above {ceiling} V"]
 
 
 def test_a_train_that_low_voltage_stalls_on_a_hill_is_named():

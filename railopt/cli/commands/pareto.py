@@ -5,12 +5,17 @@ from typing import Annotated, Any
 from typer import Option
 
 from railopt.cli import options
+from railopt.cli.methods import method_named
 from railopt.cli.output import deliver
 from railopt.data.options import RunOptions
 
 Method = Annotated[
     str | None,
-    Option("--method", metavar="NAME", help="nsba (default), nsga2, random, or nlp (exact)."),
+    Option(
+        "--method",
+        metavar="NAME",
+        help="nsba (default), nsga2, random, module:Class, or nlp (exact).",
+    ),
 ]
 SlowestTime = Annotated[
     float | None, Option("--time", metavar="S", help="Running time at the front's slow end.")
@@ -60,6 +65,8 @@ def pareto(
     arguments = options.given(locals())
     if arguments.pop("no_check", False):
         arguments["check"] = False
+    if method is not None:
+        arguments["method"] = method_named(method)
     from railopt.studies.pareto import pareto as study
 
     deliver(study(**arguments), as_json, out)

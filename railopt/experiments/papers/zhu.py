@@ -64,8 +64,12 @@ def reproduce(quick: bool) -> Reproduction:
         over_seeds("Peak after GA", 117.5, "ga", "half_way_peak_v", "V"),
         judged("Peak with the dwells of Table 1", 60.7, printed.max_abs_rail_potential_v, "V"),
     ]
+    nine_dwells_s = before.travel_time_s[0] + before.legs["dwell_s"][0]
     findings = [
-        Finding("Travel time; the printed 1118 s set the line", f"{before.travel_time_s[0]:.0f} s"),
+        Finding(
+            "Travel time with all nine dwells; the printed 1118 s set the line",
+            f"{nine_dwells_s:.0f} s",
+        ),
         Finding(
             "Stray current with earthing switches; printed as thousands of A",
             f"{switched.max_stray_current_a:.0f} A",

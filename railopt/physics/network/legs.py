@@ -1,6 +1,5 @@
 """A train's run from one station to the next, under a running time and limits on its power."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +56,13 @@ def standing_power(vehicle: Vehicle) -> float:
 
 
 def legs_of(run: Trajectory) -> list[Leg]:
-    """Cut a run without dwells at its stops."""
+    """Cut a run at its stops, and leave its dwells out."""
     route, section, friction = run.route, run.section, run.friction_work
     driving = run.step_energy - standing_power(route.vehicle) * np.diff(run.time)
     most_traction = route.sections.traction_power[section]
     pulling, braking = run.force * run.mean_speed, run.regen_force * run.mean_speed
+    arrivals = np.searchsorted(run.position, route.stops)
+    departures = np.searchsorted(run.position, route.stops, "right") - 1
     return [
         Leg(
             time=run.time[first : last + 1] - run.time[first],
@@ -75,7 +76,7 @@ def legs_of(run: Trajectory) -> list[Leg]:
             unrecovered_work=float(friction[first:last].sum()),
             top_powers=(float(pulling[first:last].max()), float(braking[first:last].max())),
         )
-        for first, last in pairwise(np.searchsorted(run.position, route.stops))
+        for first, last in zip(departures[:-1], arrivals[1:], strict=True)
     ]
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from railopt.core.arrays import Floats, kernel
 from railopt.physics.network.circuit import CAPACITY, CHARGING, DISCHARGING, EFFICIENCY, Circuit
 from railopt.physics.network.ladder import Ladder
+from railopt.physics.power.storage import storing_rate
 
 NOW, LEAST, MOST = range(3)
 # Charges that differ by no more than this many joules are the same.
@@ -29,7 +30,9 @@ def charge_stores(circuit: Circuit, ladder: Ladder, step: float) -> None:
     for i in range(len(stored)):
         power = ladder.voltage[first + i] * ladder.current[first + i]
         efficiency = circuit.stores[i, EFFICIENCY]
-        stored[i, NOW] += step * (power * efficiency if power > 0 else power / efficiency)
+        stored[i, NOW] += step * storing_rate(
+            max(power, 0.0), max(-power, 0.0), efficiency, efficiency
+        )
         stored[i, LEAST] = min(stored[i, LEAST], stored[i, NOW])
         stored[i, MOST] = max(stored[i, MOST], stored[i, NOW])
 
@@ -52,4 +55,4 @@ def next_charge(circuit: Circuit, ladder: Ladder, began: Floats) -> Floats:
     is_drifting = (np.abs(gain) > SAME_CHARGE) & (least > SAME_CHARGE)
     is_drifting &= most < capacity - SAME_CHARGE
     skipped = np.where(gain > 0, capacity - most, -least)
-    return np.asarray(np.clip(now + is_drifting * skipped, 0, capacity))
+    return np.asarray(np.clip(np.where(is_drifting, now + skipped, now), 0, capacity))

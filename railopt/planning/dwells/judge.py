@@ -33,6 +33,10 @@ class Sampling(NamedTuple):
     """Otherwise the instants are solved in any order, with stores never full or empty."""
 
 
+PLAIN = Sampling(draws=32)
+"""As a population method looks at every timetable."""
+
+
 class Candidate(NamedTuple):
     """A point with its figures filled in."""
 
@@ -52,7 +56,7 @@ class Judge:
         self.errors = space.errors(MOST_DRAWS, [seed, 1])
         self.is_robust = MEAN_PEAK in rules.wanted
         self.instants = self.timetables = 0
-        self._screened = MEAN_PEAK if self.is_robust else PEAK if PEAK in rules.wanted else None
+        self._screened = next((peak for peak in (MEAN_PEAK, PEAK) if peak in rules.wanted), None)
         self._whole = [figure for figure in rules.wanted if figure != self._screened]
         self._orders: dict[Sampling, list[Ints]] = {}
         self._driven: dict[bytes, tuple[list[Leg], dict[int, Service]]] = {}

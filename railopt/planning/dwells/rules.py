@@ -5,8 +5,7 @@ variables. A rule that names no figure is never broken. A rule on a figure can o
 a load flow, so a search may pass it for a while, at a price.
 """
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,13 @@ from scipy.sparse import csr_array
 
 from railopt.core.arrays import Floats
 from railopt.core.errors import InfeasibleError, InputError, SolveError
-from railopt.core.modelling import Block, Component, Model, Term, Variable, new_block
-from railopt.models.conflicts import CONFLICT_RULES, set_conflicts
+from railopt.core.modelling import Block, Model, Term, Variable, new_block
 from railopt.models.dwell import FIGURES, choices_of
 from railopt.planning.dwells.moves import Lattice
 from railopt.solvers.deadline import Deadline
-from railopt.solvers.feasibility import active, broken_constraints, violations
+from railopt.solvers.feasibility import active, violations
 from railopt.solvers.minlp import solve_model
+from railopt.solvers.temporary import added, keeping_bounds, minimising, switched_off
 
 # The price of passing a cap on a figure by 1 %, in per cent of the objective.
 PENALTY = 5.0
@@ -38,10 +37,7 @@ class Rules:
     def __init__(self, model: Model, deadline: Deadline, cost: Term | None = None) -> None:
         """``cost`` replaces the model's objective."""
         self.model, self.deadline = model, deadline
-        objectives = active(model, pyo.Objective)
-        if len(objectives) != 1:
-            raise InputError(f"model: needs one active objective, not {len(objectives)}")
-        self.objective = objectives[0]
+        (self.objective,) = active(model, pyo.Objective)
         self.cost: Term = int(self.objective.sense) * self.objective.expr if cost is None else cost
         choices, figures = choices_of(model), [model.component(name) for name in FIGURES]
         if any(figure.fixed for figure in figures):
@@ -114,6 +110,10 @@ class Rules:
         """The model's values."""
         return np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
 
+    def choices_in(self, point: Floats) -> Floats:
+        """A point's timetable and driving."""
+        return point[: self.figures.start]
+
     def allows(self, point: Floats, is_on_lattice: bool = False) -> bool:
         """Whether a point keeps every rule that names no figure."""
         if is_on_lattice and self._is_linear:
@@ -164,7 +164,10 @@ class Rules:
         if not self.has_own:
             return point
         self.load(point)
-        with suppress(InfeasibleError, SolveError), held(self.variables[: self.figures.stop]):
+        held = self.variables[: self.figures.stop]
+        with suppress(InfeasibleError, SolveError), keeping_bounds(held):
+            for variable in held:
+                variable.fix()
             return self.solved(new_block(), self.cost)
         return point
 
@@ -184,7 +187,7 @@ class Rules:
         weights = (1 / np.maximum(np.abs(choices), 30.0)).tolist()
         distance = sum(weight * block.apart[i] for i, weight in enumerate(weights))
         try:
-            with switched_off([*self._tied, *self._caps]):
+            with switched_off(*self._tied, *self._caps):
                 return self.solved(block, distance)
         except InfeasibleError:
             raise InfeasibleError("no timetable keeps all of the model's constraints") from None
@@ -193,13 +196,8 @@ class Rules:
         self, block: Block, cost: Term, gap: float = 1e-4, deadline: Deadline | None = None
     ) -> Floats:
         """Solve the model with one more block, for another objective."""
-        block.objective = pyo.Objective(expr=cost)
-        self.model.add_component("search_step", block)
-        try:
-            with switched_off([self.objective]):
-                solve_model(self.model, deadline=deadline, gap=gap, milp_options=_MILP_OPTIONS)
-        finally:
-            self.model.del_component(block)
+        with added(self.model, "search_step", block), minimising(self.model, cost):
+            solve_model(self.model, deadline=deadline, gap=gap, milp_options=_MILP_OPTIONS)
         point = self.point()
         is_whole = np.array([variable.is_integer() for variable in self.variables])
         return np.where(is_whole, np.rint(point), point)
@@ -209,49 +207,3 @@ def _limits(pairs: list[Any]) -> Floats:
     """Rows of lower and upper limits, infinite where there is none."""
     low, high = np.array(pairs, dtype=float).reshape(-1, 2).T
     return np.array([np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)])
-
-
-@contextmanager
-def switched_off(components: list[Component]) -> Iterator[None]:
-    """Deactivate those that are active, for a while."""
-    with ExitStack() as stack:
-        for component in components:
-            if component.active:
-                component.deactivate()
-                stack.callback(component.activate)
-        yield
-
-
-@contextmanager
-def held(variables: list[Variable]) -> Iterator[None]:
-    """Fix those that are free at their values, for a while."""
-    with ExitStack() as stack:
-        for variable in variables:
-            if not variable.fixed:
-                variable.fix()
-                stack.callback(variable.unfix)
-        yield
-
-
-@contextmanager
-def without_unused_conflicts(model: Model) -> Iterator[None]:
-    """Leave the tables of conflict out of a search, unless a user's rule names their variables."""
-    if model.component("delayed") is None:
-        yield
-        return
-    rules = [rule for name in CONFLICT_RULES for rule in model.component(name).values()]
-    with switched_off(rules):
-        parts = (*active(model, pyo.Constraint), *active(model, pyo.Objective))
-        named = {id(v) for part in parts for v in identify_variables(part.expr)}
-        own = (*model.delayed.values(), *model.conflict_v2.values())
-        is_used = any(id(v) in named or v.fixed for v in own) or any(
-            v.has_ub() for v in model.conflict_v2.values()
-        )
-        if not is_used:
-            yield
-    if is_used:
-        yield
-    else:
-        set_conflicts(model)
-        for broken in broken_constraints(rules):  # The user's bounds reach beyond the tables.
-            broken.component.deactivate()

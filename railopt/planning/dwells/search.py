@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from railopt.core.errors import InfeasibleError
 from railopt.core.modelling import new_block
 from railopt.core.notices import notice
 from railopt.core.progress import Stage, progress
-from railopt.planning.dwells.judge import MOST_DRAWS, Candidate, Judge, Sampling
+from railopt.planning.dwells.judge import MOST_DRAWS, PLAIN, Candidate, Judge, Sampling
 from railopt.planning.dwells.linearised_steps import MOST_LEGS, linearised_steps
 from railopt.planning.dwells.moves import anneal_on_tables, moved
+from railopt.planning.dwells.strategy import Effort
 from railopt.solvers.clock import solving
-from railopt.solvers.search import minimize
-from railopt.solvers.search.method import Method
+from railopt.solvers.search import ChosenMethod, minimize
 
 # Temperatures as shares of the objective, and how much of that suits each figure.
 _HOT, _COLD = 0.015, 0.002
@@ -32,18 +31,6 @@ _COARSE = Sampling(draws=12, stride=3)
 # At one sample a second, a search learns to hide peaks between the samples.
 _FINE = Sampling(draws=32, rate=4)
 _FOR_MODEL_STEPS = Sampling(draws=MOST_DRAWS)
-PLAIN = Sampling(draws=32)
-
-
-class Effort(NamedTuple):
-    """How to search, and for how long."""
-
-    method: Method | None
-    """Annealing if there is none."""
-    headways: float
-    """The budget, in load flows of a whole headway."""
-    model_share: float
-    """Of the budget, for the model's steps."""
 
 
 @dataclass
@@ -144,8 +131,9 @@ class TimetableSearch:
                 point = self._restarts(point, searching, _FINALISTS, False)[0].point
             else:
                 point = self._cool(point, _FINE, searching).point
-            unspent = self._began + self._work - self.judge.instants - (left - 1) * searching
-            point = self._model_steps(point, unspent / left * bool(self.effort.model_share))
+            if self.effort.model_share:
+                unspent = self._began + self._work - self.judge.instants - (left - 1) * searching
+                point = self._model_steps(point, unspent / left)
 
     def _restarts(self, start: Floats, work: float, count: int, is_seeded: bool) -> list[Candidate]:
         """Short coolings, each from an optimum of the conflict tables. The best come first."""
@@ -193,7 +181,9 @@ class TimetableSearch:
             raise
         return self.offer("search", best.point)
 
-    def _search(self, method: Method, start: Floats, sampling: Sampling, work: float) -> Candidate:
+    def _search(
+        self, method: ChosenMethod, start: Floats, sampling: Sampling, work: float
+    ) -> Candidate:
         """A population method on the timetable, with all else held."""
         judge, lattice = self.judge, self.rules.lattice
         size = 2 * judge.line.legs + 1
@@ -206,7 +196,7 @@ class TimetableSearch:
             return judge.space.within_cap(np.append(timetable, start[size:]), lattice.low)
 
         def merit_and_excess(timetable: Floats) -> list[float]:
-            self._stage.done = round((judge.instants - self._began) / judge.line.case.headway_s)
+            self._show_progress()
             point = point_of(timetable)
             return [judge.judged(point, sampling).merit, self.rules.beyond(point)]
 
@@ -246,11 +236,13 @@ class TimetableSearch:
 
     def tick(self) -> None:
         """Show how far the search is, and end it at the time limit."""
-        self._stage.done = round(
-            (self.judge.instants - self._began) / self.judge.line.case.headway_s
-        )
+        self._show_progress()
         if self.rules.deadline.is_over:
             raise TimeoutError
+
+    def _show_progress(self) -> None:
+        spent = self.judge.instants - self._began
+        self._stage.done = round(spent / self.judge.line.case.headway_s)
 
     def _seed(self) -> int:
         return int(self.judge.random.random() * 2**31)

@@ -1,4 +1,4 @@
-"""From a case and the options to the model of what may be chosen."""
+"""What may be chosen on a line: the range of its timetables and of their driving."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from railopt.models.dwell import DrivingRange, Freedom
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.network.interference import conflict_tables
 from railopt.physics.network.legs import Leg, cruising, legs_of, limited
-from railopt.planning.service.line import DcLine
+from railopt.planning.service.line import DcLine, journey_times
 from railopt.planning.service.period import Period
 
 # Limits on traction, as shares of the most that a leg uses. The first holds for braking too.
@@ -66,9 +66,10 @@ class TimetableSpace:
         if not len(driving):
             return point
         extra = (timetable[:-1] - low[:count]).reshape(2, -1)
-        spare = self.freedom.most_travel_s - _by_direction(driving[0] + low[:count])
-        share = np.clip(spare / np.maximum(extra.sum(axis=1), 1), 0, 1)
-        return np.append(low[:count] + np.floor(extra * share[:, None]).ravel(), point[count:])
+        spare = self.freedom.most_travel_s - journey_times(driving[0], low[:count])
+        share = np.clip(spare / np.maximum(extra[:, 1:].sum(axis=1), 1), 0, 1)
+        extra[:, 1:] = np.floor(extra[:, 1:] * share[:, None])
+        return np.append(low[:count] + extra.ravel(), point[count:])
 
     def runs(self, driving: Floats) -> list[Leg]:
         """Every leg, driven so."""
@@ -118,23 +119,31 @@ class TimetableSpace:
         count = 2 * line.legs
         for kw in np.geomspace(driving.traction_kw.min(), driving.traction_kw.max(), 60).round():
             common = limited_to(kw, kw, timetable, 0.0)
-            taken = common[:count] + common[count + 1 : 2 * count + 1]
-            if (taken.reshape(2, -1).sum(axis=1) <= most_travel).all():
+            dwells, running = common[:count], common[count + 1 : 2 * count + 1]
+            if (journey_times(running, dwells) <= most_travel).all():
                 break
         own = limited_to(np.inf, np.inf, line.timetable, np.rint(line.running_times))
         return [own, *(limited_to(kw, round(more * kw), timetable, 0.0) for more in _MORE_BRAKING)]
 
 
-def freedom_of(line: DcLine, vary: set[str], free_offset: bool) -> Freedom:
+def freedom_of(line: DcLine, vary: tuple[str, ...], free_offset: bool) -> Freedom:
     """The case's bounds and cap."""
-    case = line.case
-    least, most = (np.array([*each[:-1], *each[:0:-1]]) for each in case.dwell_bounds())
+    case, own = line.case, line.timetable[:-1]
+    least, most = (
+        np.array([*each[:-1], *each[:0:-1]]) for each in case.dwell_bounds(line.legs + 1)
+    )
     if most.max() >= case.headway_s:
         cause = f"must be below the headway, {case.headway_s} s"
         raise InputError(f"{case.label}: max_dwell_s: {cause}")
-    most_travel = _by_direction(line.running_times + most)
+    most_travel = journey_times(line.running_times, most)
     if "dwell" not in vary:
-        least = most = line.timetable[:-1]
+        least = most = own
+    elif (outside := (own < least) | (own > most)).any():
+        leg = int(outside.argmax())
+        notice(
+            f"the case's own dwell of {own[leg]} s is outside the {least[leg]} to {most[leg]} s "
+            "that may be chosen, so the answer may be worse than the baseline"
+        )
     driving = _driving_range(line) if "driving" in vary else None
     if case.max_travel_time_s is not None:
         most_travel = np.full(2, case.max_travel_time_s)
@@ -144,7 +153,7 @@ def freedom_of(line: DcLine, vary: set[str], free_offset: bool) -> Freedom:
             "as it would with the case's running times and its longest dwells"
         )
     running = line.running_times if driving is None else np.ceil(driving.least_s[:, -1])
-    shortest = _by_direction(running + least)
+    shortest = journey_times(running, least)
     if (shortest > most_travel + 1e-9).any():
         way = int((shortest - most_travel).argmax())
         dwells = f"dwells of {least[0]} s" if np.ptp(least) == 0 else "the shortest dwells"
@@ -158,10 +167,6 @@ def freedom_of(line: DcLine, vary: set[str], free_offset: bool) -> Freedom:
     # Only whole seconds can be added, and saying so keeps solvers' tolerances off the cap.
     most_travel = shortest + np.floor(most_travel - shortest + 1e-9)
     return Freedom(low, high, most_travel, line.running_times, driving)
-
-
-def _by_direction(times: Floats) -> Floats:
-    return np.asarray(times.reshape(2, -1).sum(axis=1))
 
 
 def _driving_range(line: DcLine) -> DrivingRange:

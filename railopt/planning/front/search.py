@@ -13,10 +13,9 @@ from railopt.planning.duty.pieces import Piece, pieces_of
 from railopt.planning.front.commands import LegCommands, commands_by_leg
 from railopt.planning.front.geometry import at_equal_supplement, spread, summed
 from railopt.solvers.deadline import Deadline
-from railopt.solvers.search import SearchResult, minimize
+from railopt.solvers.search import ChosenMethod, SearchResult, minimize
 from railopt.solvers.search.checks import require_count
 
-METHODS = ("nsba", "nsga2", "random", "nsba-printed")
 STARTS = 20
 
 # Default budgets in evaluations per variable, and in evaluations of a hundred steps for the whole
@@ -37,7 +36,12 @@ class Searched:
 
 
 def search_front(
-    duty: Duty, method: str, points: int, seed: int, evaluations: int | None, deadline: Deadline
+    duty: Duty,
+    method: ChosenMethod,
+    points: int,
+    seed: int,
+    evaluations: int | None,
+    deadline: Deadline,
 ) -> Searched:
     """Up to ``points`` plans that take at most the duty's time. The budgets are for all legs.
 
@@ -79,12 +83,12 @@ def search_front(
     return Searched(_joined(trips, driven), total[kept], searches)
 
 
-def _budgets(legs: list[LegCommands], method: str, evaluations: int | None) -> list[int]:
+def _budgets(legs: list[LegCommands], method: ChosenMethod, evaluations: int | None) -> list[int]:
     sizes = np.array([leg.size for leg in legs])
     if evaluations is None:
         wanted = _PER_VARIABLE * sizes
         affordable = _MOST_WORK / (wanted @ [max(len(leg.position) / 100, 1) for leg in legs])
-        if method == "nsga2":
+        if method.name == "nsga2":
             affordable = _NSGA2_MOST_WORK / wanted.sum()
         return [max(int(n), _LEAST_PER_LEG) for n in wanted * min(affordable, 1)]
     require_count("evaluations", evaluations, len(legs))
@@ -96,7 +100,7 @@ def _budgets(legs: list[LegCommands], method: str, evaluations: int | None) -> l
 def _search_legs(
     legs: list[LegCommands],
     longest: list[float],
-    method: str,
+    method: ChosenMethod,
     seed: int,
     budgets: list[int],
     deadline: Deadline,
@@ -118,7 +122,7 @@ def _search_legs(
 def _search_leg(
     leg: LegCommands,
     longest: float,
-    method: str,
+    method: ChosenMethod,
     seed: int,
     evaluations: int,
     seconds: float | None,

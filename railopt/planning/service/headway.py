@@ -68,8 +68,11 @@ def _settled(line: DcLine, traffic: Traffic | None) -> tuple[Headway, str]:
     circuit, ladder = line.circuit, line.ladder
     earthed, charge = ladder.earthed.copy(), circuit.stores[:, CAPACITY] / 2
     closed_for = np.zeros(len(line.case.network.substations_m), dtype=np.int64)
-    most = _MOST_HEADWAYS + MOST_CHARGE_ROUNDS * bool(len(charge))
-    most += _MOST_JOURNEYS * line.trains_each_way * bool(traffic)
+    most = _MOST_HEADWAYS
+    if len(charge):
+        most += MOST_CHARGE_ROUNDS
+    if traffic:
+        most += _MOST_JOURNEYS * line.trains_each_way
     recent: deque[tuple[Floats, Headway]] = deque(maxlen=_LONGEST_CYCLE)
     try:
         with progress("headway") as stage:
@@ -93,7 +96,7 @@ def _settled(line: DcLine, traffic: Traffic | None) -> tuple[Headway, str]:
         cycle = [headway for _, headway in recent]
         remark = f"the line does not repeat within {most} headways; the worst of the last "
         remark += f"{len(cycle)} is shown"
-    return max(cycle, key=lambda headway: headway.worst.peak), remark * (len(cycle) > 1)
+    return max(cycle, key=lambda headway: headway.worst.peak), remark if len(cycle) > 1 else ""
 
 
 def _cycle(recent: deque[tuple[Floats, Headway]], state: Floats) -> list[Headway]:

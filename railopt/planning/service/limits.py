@@ -1,49 +1,106 @@
 """The limits on rail potential, train voltage and substation load that a headway breaks."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from railopt.core.arrays import Bools, Floats
+from railopt.core.arrays import Floats
+from railopt.core.notices import notice
 from railopt.data.supply import Supply
+from railopt.physics.network.instant import Instant
 
-_USUAL_VOLTAGE_RANGE = (2 / 3, 1.3)
+_MOST_CRESTS = 100
+
+
+class Breach(NamedTuple):
+    """The worst case of one limit that is broken."""
+
+    flag: str
+    worst_v: float
+    time_s: float
+    position_m: float
 
 
 def broken_limits(
-    case: Supply, nodes: pd.DataFrame, substations: pd.DataFrame, position: Floats, rail: Floats
+    case: Supply,
+    instants: list[Instant],
+    places: Floats,
+    trains: pd.DataFrame,
+    substations: pd.DataFrame,
 ) -> pd.DataFrame:
-    """The worst breach of each. ``rail`` is the absolute potential by second and ``position``."""
-    flags = []
-    time, place = nodes["time_s"].to_numpy(), nodes["position_m"].to_numpy()
-    potential = nodes["rail_potential_v"].abs().to_numpy()
-    for seconds, volts in case.potential_limits_v:
-        if seconds < 1:  # Any one sample breaks it, and the worst is at a device.
-            row = int(potential.argmax())
-            if potential[row] > volts:
-                flags.append(
-                    (f"potential above {volts:g} V", potential[row], time[row], place[row])
-                )
-        elif (too_long := _spells(rail > volts) > seconds).any():
-            second, column = np.unravel_index((rail * too_long).argmax(), rail.shape)
-            what = f"potential above {volts:g} V for over {seconds:g} s"
-            flags.append((what, rail[second, column], second, position[column]))
-    usual = [share * case.network.nominal_v for share in _USUAL_VOLTAGE_RANGE]
-    lowest, highest = case.voltage_range_v or usual
-    is_train, voltage = nodes["node"].isin(["up", "down"]).to_numpy(), nodes["voltage_v"].to_numpy()
-    for side, sign, limit in (("below", -1, lowest), ("above", 1, highest)):
-        beyond = sign * (voltage - limit) * is_train
-        if beyond[row := int(beyond.argmax())] > 0:
-            flags.append((f"train voltage {side} {limit:g} V", voltage[row], time[row], place[row]))
+    """The worst breach of each. How long a potential lasts is looked at in ``places``."""
+    breaches = [
+        *_of_potential(case, instants, places),
+        *_of_voltage(case, trains),
+        *_of_rating(substations),
+    ]
+    return pd.DataFrame(breaches, columns=list(Breach._fields))
+
+
+def spells_above(values: Floats, level: float) -> Floats:
+    """For each second (row) of a period, how long its whole spell above ``level`` lasts; else 0.
+
+    Values change linearly from one second to the next, so a spell starts and ends between them.
+    """
+    excess = values - level
+    lasting = _time_above(excess) + _time_above(excess[::-1])[::-1]
+    return np.where((excess > 0).all(axis=0), np.inf, lasting)
+
+
+def _time_above(excess: Floats) -> Floats:
+    """Since each column last rose through 0. A second round lets a spell cross the period's end."""
+    is_above, before = excess > 0, np.roll(excess, 1, axis=0)
+    rises = is_above & (before <= 0)
+    gained = np.divide(excess, excess - before, out=np.ones(excess.shape), where=rises)
+    elapsed = np.zeros(excess.shape)
+    for second in [*range(len(excess))] * 2:
+        elapsed[second] = np.where(is_above[second], elapsed[second - 1] + gained[second], 0.0)
+    return elapsed
+
+
+def _of_potential(case: Supply, instants: list[Instant], places: Floats) -> Iterator[Breach]:
+    peaks = np.array([instant.peak for instant in instants])
+    crests = np.array([instant.position[np.abs(instant.rail).argmax()] for instant in instants])
+    passed = [(seconds, volts) for seconds, volts in case.potential_limits_v if peaks.max() > volts]
+    if passed and passed[0][0] == 0:
+        volts, worst = passed.pop(0)[1], int(peaks.argmax())
+        yield Breach(f"potential above {volts:g} V", peaks[worst], worst, crests[worst])
+    if not passed:
+        return
+    # The potential is highest right at a train, which may be between two of the places.
+    places = np.union1d(places, crests[np.argsort(-peaks)[:_MOST_CRESTS]])
+    rail = np.array([instant.profile(places).rail for instant in instants])
+    for seconds, volts in passed:
+        if seconds < 1:
+            notice(
+                "the line is solved once a second, so a limit on rail potential for less than "
+                "that is judged on a straight line from one second to the next"
+            )
+        is_too_long = spells_above(rail, volts) + spells_above(-rail, volts) > seconds
+        if is_too_long.any():
+            potential = np.where(is_too_long, np.abs(rail), 0.0)
+            second, place = divmod(int(potential.argmax()), len(places))
+            flag = f"potential above {volts:g} V for over {seconds:g} s"
+            yield Breach(flag, potential.max(), second, places[place])
+
+
+def _of_voltage(case: Supply, trains: pd.DataFrame) -> Iterator[Breach]:
+    lowest, highest = case.voltage_range_v or case.network.standard_range_v
+    voltage = trains["voltage_v"].to_numpy()
+
+    def breach(flag: str, row: np.intp) -> Breach:
+        return Breach(flag, voltage[row], *trains[["time_s", "position_m"]].iloc[int(row)])
+
+    if voltage.min() < lowest:
+        yield breach(f"train voltage below {lowest:g} V", voltage.argmin())
+    if voltage.max() > highest:
+        yield breach(f"train voltage above {highest:g} V", voltage.argmax())
+
+
+def _of_rating(substations: pd.DataFrame) -> Iterator[Breach]:
     for row, load in enumerate(substations.get("rms_load_pct", ())):
         if load > 100:
-            what = f"substation {row} at {load:.0f} % of its rated current (RMS)"
-            flags.append((what, np.nan, np.nan, substations["position_m"][row]))
-    return pd.DataFrame(flags, columns=["flag", "worst_v", "time_s", "position_m"])
-
-
-def _spells(is_over: Bools) -> Floats:
-    """For how long each place (column) has been over, in a period that repeats."""
-    spell = np.zeros(is_over.shape)
-    for second in [*range(len(spell))] * 2:
-        spell[second] = (spell[second - 1] + 1) * is_over[second]
-    return np.where(is_over.all(axis=0), np.inf, spell)
+            flag = f"substation {row} at {load:.0f} % of its rated current (RMS)"
+            yield Breach(flag, np.nan, np.nan, substations["position_m"][row])

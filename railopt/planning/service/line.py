@@ -1,6 +1,7 @@
 """A DC line with its service, ready for any timetable."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from typing import Any, NamedTuple, Self
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from railopt.core.arrays import Floats, Ints
 from railopt.core.errors import InputError
+from railopt.core.notices import notice
 from railopt.core.units import KILO
+from railopt.data.base import FieldError
 from railopt.data.supply import DRIVING_FIELDS, Supply
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.route import Route
@@ -24,7 +27,8 @@ from railopt.physics.network.service import (
     solve_instants,
 )
 from railopt.physics.network.storage import SAME_CHARGE, next_charge, set_charge
-from railopt.planning.duty.duty import load_route
+from railopt.planning.duty.duty import Duty, load_route, pose_duty
+from railopt.planning.service.timetabled import WAY_OUT, timetabled_duties
 
 DIRECTIONS = ("up", "down")
 MOST_CHARGE_ROUNDS = 100
@@ -46,15 +50,29 @@ class Figures(NamedTuple):
     """The most that any substation feeds to the line."""
 
 
+def journey_times(running: Floats, dwells: Ints | Floats) -> Floats:
+    """Up and down, from each leg's running time and the dwell before it.
+
+    A journey begins as the train leaves its first stop, so the dwell there is no part of it.
+    """
+    on_the_way = np.reshape(dwells, (2, -1))[:, 1:]
+    return np.asarray(running.reshape(2, -1).sum(axis=1) + on_the_way.sum(axis=1))
+
+
 class DcLine:
     """A case with its runs: those of the legs up, then those of the legs down."""
 
     def __init__(self, case: Supply) -> None:
-        self.case, (self.track, self.train) = case, case.parts()
-        self.legs = len(self.track.stops_m) - 1
-        self.routes = [
-            load_route(self.track, self.train, dwell_s=0, reverse=down) for down in (False, True)
-        ]
+        self.track, self.train = case.parts()
+        if case.supplement_pct and case.use_timetable and self.track.timetable is not None:
+            notice(f"supplement_pct is given, so the timetable of {self.track.label} is not used")
+            case = case.replace(use_timetable=False)
+        self.case, timetable = case, case.kept_timetable
+        self._duties = None if timetable is None else timetabled_duties(case, timetable)
+        self.routes = self._routes()
+        """Up and down, without dwells."""
+        self.stops, self.legs = self.routes[0].stops, len(self.routes[0].stops) - 1
+        self._require_fitting_lists()
         self._connect()
         self._drive()
 
@@ -72,8 +90,7 @@ class DcLine:
     @property
     def timetable(self) -> Ints:
         """The case's own: the dwells up, the dwells down, and the offset."""
-        case, usual = self.case, (self.case.dwell_s,) * self.legs
-        return np.array([*(case.dwell_up_s or usual), *(case.dwell_down_s or usual), case.offset_s])
+        return np.array([*self._dwells(0), *self._dwells(1), self.case.offset_s])
 
     @property
     def running_times(self) -> Floats:
@@ -82,8 +99,8 @@ class DcLine:
 
     @property
     def travel_times(self) -> Floats:
-        """Running and dwelling, up and down."""
-        return np.asarray((self.running_times + self.timetable[:-1]).reshape(2, -1).sum(axis=1))
+        """Up and down."""
+        return journey_times(self.running_times, self.timetable[:-1])
 
     def sampled(self, rate: int, runs: list[Leg] | None = None) -> Service:
         """Its own runs or others, at ``rate`` samples a second."""
@@ -129,6 +146,28 @@ class DcLine:
         energy = found[:, NET_POWER].sum() / service.rate
         return Figures(*map(float, (found[:, POTENTIAL].max(), energy, found[:, TOP_POWER].max())))
 
+    def _routes(self) -> list[Route]:
+        if self._duties is None:
+            return [
+                load_route(self.track, self.train, dwell_s=0, reverse=down)
+                for down in (False, True)
+            ]
+        return [duty.route.with_stands(np.zeros(len(duty.route.stops))) for duty in self._duties]
+
+    def _require_fitting_lists(self) -> None:
+        """The case has checked them itself, unless it is the timetable that says where to stop."""
+        case = self.case
+        try:
+            case.check_stops(self.legs)
+        except FieldError as error:
+            cause = f"{error}, since the track's timetable makes {self.legs + 1} stops"
+            raise InputError(f"{case.label}: {cause}; {WAY_OUT}") from None
+        if (longest := self.timetable[:-1].max()) >= case.headway_s:
+            raise InputError(
+                f"{case.label}: the timetable has a dwell of {longest} s, which must be shorter "
+                f"than the headway of {case.headway_s} s"
+            )
+
     def _connect(self) -> None:
         network = self.case.network
         self.circuit = circuit_of(network, network.length_m or self.track.length_m)
@@ -140,21 +179,39 @@ class DcLine:
         self.service = self.sampled(1)
 
     def _run(self, way: int, route: Route) -> list[Leg]:
-        running, *limits = (getattr(self.case, pair[way]) for pair in DRIVING_FIELDS)
-        route = limited(route, *(KILO * np.array(kw or [np.inf] * self.legs) for kw in limits))
+        running, traction, braking = (getattr(self.case, pair[way]) for pair in DRIVING_FIELDS)
+        unlimited = [np.inf] * self.legs
+        route = limited(route, *(KILO * np.array(kw or unlimited) for kw in (traction, braking)))
         if running is not None:
             return cruising(route, np.array(running, dtype=float))
-        fastest = flat_out(route)
-        if not self.case.supplement_pct:
-            return legs_of(fastest)
-        from railopt.planning.driving.driver import Driver
+        if self._duties is not None:
+            duty = self._duties[way]
+            if traction or braking:
+                arrivals, departures = _times_at_stops(duty)
+                return cruising(route, arrivals[1:] - departures[:-1])
+            return _least_energy_legs(duty)
+        if self.case.supplement_pct:
+            options = {
+                "supplement_pct": self.case.supplement_pct,
+                "reverse": way == 1,
+                "dwell_s": 0,
+            }
+            return _least_energy_legs(pose_duty(self.track, self.train, options))
+        return legs_of(flat_out(route))
 
-        running_time = fastest.running_time * (1 + self.case.supplement_pct / 100)
-        return legs_of(Driver(route).plan(running_time).trajectory)
+    def _dwells(self, way: int) -> Sequence[int]:
+        case = self.case
+        if given := (case.dwell_up_s, case.dwell_down_s)[way]:
+            return given
+        if self._duties is None or (case.running_up_s, case.running_down_s)[way]:
+            return [case.dwell_s] * self.legs
+        arrivals, departures = _times_at_stops(self._duties[way])
+        return [case.dwell_s, *np.rint(departures - arrivals)[1:-1].astype(int).tolist()]
 
     def _make_room(self) -> None:
         headway, network = self.case.headway_s, self.case.network
-        self.trains_each_way = int(self.travel_times.max() / headway) + 1
+        on_the_line = (self.running_times + self.timetable[:-1]).reshape(2, -1).sum(axis=1)
+        self.trains_each_way = int(on_the_line.max() / headway) + 1
         devices = len(self.circuit.posts) + 2 * self.trains_each_way
         if devices * headway > _MOST_NODE_ROWS:
             label = self.case.label
@@ -165,3 +222,16 @@ class DcLine:
         most_each_way = 2 * self.trains_each_way + 3 * self.legs + 1
         self.ladder = ladder_for(self.circuit, 4 * most_each_way)
         self.ladder.earthed[:] = marked(network, network.earthed_substations)
+
+
+def _times_at_stops(duty: Duty) -> tuple[Floats, Floats]:
+    """The arrivals and the departures of a duty whose times are all fixed."""
+    places, times = duty.timing.positions, duty.timing.bounds("latest_s")
+    stops = duty.route.stops
+    return times[np.searchsorted(places, stops)], times[np.searchsorted(places, stops, "right") - 1]
+
+
+def _least_energy_legs(duty: Duty) -> list[Leg]:
+    from railopt.planning.driving.least_energy import least_energy  # Pyomo is slow to import.
+
+    return legs_of(least_energy(duty).trajectory)

@@ -17,6 +17,7 @@ from railopt.physics.network.circuit import (
     rectified,
 )
 from railopt.physics.network.instant import Instant, Profile
+from railopt.planning.service.crossing import crossing_power
 from railopt.planning.service.energies import Energies
 from railopt.planning.service.headway import solve_headway
 from railopt.planning.service.limits import broken_limits
@@ -51,7 +52,7 @@ def node_table(instants: list[Instant]) -> pd.DataFrame:
 
 def station_table(line: DcLine) -> pd.DataFrame:
     """The names and places that plots of the line show."""
-    return pd.DataFrame({"name": line.routes[0].stop_names, "position_m": line.track.stops_m})
+    return pd.DataFrame({"name": line.routes[0].stop_names, "position_m": line.stops})
 
 
 def _pair(values: Floats) -> tuple[float, float]:
@@ -72,7 +73,7 @@ class Period:
         self.trains = self.nodes.assign(asked_kw=asked / KILO)[self.nodes["node"].isin(DIRECTIONS)]
         even = np.linspace(0, line.circuit.length, _PROFILE_POINTS)
         posts = line.circuit.posts[:, POSITION]
-        self._position = np.unique(np.concatenate([even, posts, line.track.stops_m]))
+        self._position = np.unique(np.concatenate([even, posts, line.stops]))
         self._substations = slice(0, len(line.case.network.substations_m))
         self._stores = slice(self._substations.stop, len(posts))
 
@@ -167,7 +168,7 @@ class Period:
         return table
 
     def _name_at(self, position: float) -> str:
-        distance = np.abs(np.subtract(self.line.track.stops_m, position))
+        distance = np.abs(np.subtract(self.line.stops, position))
         is_near = distance.min() <= _AT_STATION_M
         return self.line.routes[0].stop_names[distance.argmin()] if is_near else f"{position:g} m"
 
@@ -196,7 +197,7 @@ class Period:
         """Sums over the seconds in which a train is on each leg, and its lowest voltage there."""
         line, trains = self.line, self.trains
         is_down = (trains["node"] == "down").to_numpy()
-        inner, position = line.track.stops_m[1:-1], trains["position_m"].to_numpy()
+        inner, position = line.stops[1:-1], trains["position_m"].to_numpy()
         down = 2 * line.legs - 1 - np.searchsorted(inner, position - 1e-6)
         leg = np.where(is_down, down, np.searchsorted(inner, position + 1e-6))
         vehicle = line.routes[0].vehicle
@@ -242,6 +243,7 @@ class Period:
         network, substations = self.line.case.network, self.substations
         power = self.trains["power_kw"] * KILO
         inside = np.square(self._currents).sum(axis=(0, 1)) @ network.each(network.substation_ohm)
+        crossing = sum(crossing_power(instant, network.substations_m) for instant in self.instants)
         return Energies(
             substations=substations["drawn_kwh"].sum() - substations["fed_back_kwh"].sum(),
             fed_back=substations["fed_back_kwh"].sum(),
@@ -250,21 +252,14 @@ class Period:
             motoring=power.clip(lower=0).sum() / KWH,
             regenerated=(-power).clip(lower=0).sum() / KWH,
             curtailed=(self.trains["asked_kw"] * KILO - power).abs().sum() / KWH,
-            crossing_sections=sum(map(self._crossing, self.instants)) / KWH,
+            crossing_sections=crossing / KWH,
             charged=self.storage["charged_kwh"].sum(),
             discharged=self.storage["discharged_kwh"].sum(),
         )
 
-    def _crossing(self, instant: Instant) -> float:
-        """The sections' surplus that no post takes, as far as other sections have a use for it."""
-        posts, power = len(instant.earthing), instant.power
-        section = np.searchsorted(self.line.case.network.substations_m, instant.position[posts:])
-        by_section = np.bincount(section, power[posts:])
-        surplus = -by_section.clip(max=0).sum() - power[:posts].clip(min=0).sum()
-        return float(np.clip(surplus, 0, by_section.clip(min=0).sum()))
-
     @cached_property
     def flags(self) -> pd.DataFrame:
         """The worst breach of each limit that is broken."""
-        rail = np.abs(self._along("rail"))
-        return broken_limits(self.line.case, self.nodes, self.substations, self._position, rail)
+        return broken_limits(
+            self.line.case, self.instants, self._position, self.trains, self.substations
+        )

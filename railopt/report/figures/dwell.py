@@ -134,8 +134,9 @@ def _front(result: DwellResult) -> Figure:
         "substation_power_kw": result.baseline_substation_power_kw,
     }
     x, y = result.front.columns[:2]
-    axes.plot(result.front[x], result.front[y], "o-", ms=3, label="NSBA")
-    axes.plot(before[x] or np.nan, before[y] or np.nan, "s", color=BASELINE, label="Baseline")
+    axes.plot(result.front[x], result.front[y], "o-", ms=3, label="Front")
+    if before.get(x) and before.get(y):  # An objective of the user's own has no baseline.
+        axes.plot(np.array(before[x]), np.array(before[y]), "s", color=BASELINE, label="Baseline")
     axes.set(xlabel=in_words(x), ylabel=in_words(y))
     legend_below(figure, axes)
     return captioned(figure, "No plan that was found betters one of these in both figures at once.")

@@ -2,33 +2,34 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
-from pyomo.common.modeling import unique_component_name
 
 from railopt.core.arrays import Floats
 from railopt.core.modelling import new_block
-from railopt.solvers.search.inner import InnerProblem, Values
+from railopt.solvers.search.inner import InnerProblem
 from railopt.solvers.search.ranking import unbeaten
 from railopt.solvers.search.result import SearchResult
+from railopt.solvers.temporary import Snapshot, added, switched_off
 
 # The weight of the other objective, which decides between points that tie on the one minimised.
 _TIE_BREAK = 1e-6
 # The share of the trade-off variable's range that stands for each end of the front.
 _END = 0.05
 _FILLED_GAPS = 20
+_FIRST_ALONE, _SECOND_ALONE = (0.0, math.inf), (math.inf, 0.0)
 
 
 class _Solution(NamedTuple):
     score: tuple[float, ...]
     """The violation, then the objectives as minimised."""
     outer: list[float]
-    values: Values
+    values: Snapshot
 
 
 class Optimum:
@@ -52,7 +53,7 @@ class Optimum:
         """The objectives to minimise and the violation at a point. A failed solve raises."""
         if (key := point.tobytes()) not in self._scores:
             if self._kept:
-                self._inner.load(self._nearest(point).values)
+                self._nearest(point).values.restore()
             if not (violation := self._inner.hold(point)):
                 self._solve(point, bool(self._kept) and not self._kept[0].score[0])
             self._scores[key] = self._keep(violation)
@@ -68,7 +69,7 @@ class Optimum:
 
     def load(self, row: int) -> None:
         """Give the model one of the kept solutions."""
-        self._inner.load(self._kept[row].values)
+        self._kept[row].values.restore()
 
     def reported(self, search: SearchResult) -> SearchResult:
         """The search's result, as the user is to see it."""
@@ -78,7 +79,7 @@ class Optimum:
         self._inner.solve(is_warm)
 
     def _polished(self, start: _Solution) -> bool:
-        self._inner.load(start.values)
+        start.values.restore()
         return self._inner.polish() and self._keep(0.0) in [kept.score for kept in self._kept]
 
     def _nearest(self, point: Floats) -> _Solution:
@@ -90,7 +91,10 @@ class Optimum:
         inner = self._inner
         score = (violation, *([0.0] * len(inner.objectives) if violation else inner.costs()))
         if all(map(math.isfinite, score)):
-            known = [*self._kept, _Solution(score, [v.value for v in inner.outer], inner.values())]
+            known = [
+                *self._kept,
+                _Solution(score, [v.value for v in inner.outer], inner.snapshot()),
+            ]
             self._kept = [known[k] for k in unbeaten(np.array([s.score for s in known])).tolist()]
         return score
 
@@ -106,7 +110,8 @@ class Front(Optimum):
     def __init__(self, inner: InnerProblem) -> None:
         super().__init__(inner)
         self._trades = inner.solver_name is not None
-        self.bounds = [*inner.bounds, *[(-_END, 1 + _END)] * self._trades]
+        if self._trades:
+            self.bounds = [*inner.bounds, (-_END, 1 + _END)]
         self._block = new_block()
         self._sizes, self._is_scaled = np.ones(2), False
 
@@ -123,12 +128,7 @@ class Front(Optimum):
         )
         both = costs[0] / block.size[0] + costs[1] / block.size[1]
         block.least = pyo.Objective(expr=block.level + _TIE_BREAK * both)
-        with ExitStack() as undo:
-            for objective in self._inner.objectives:
-                objective.deactivate()
-                undo.callback(objective.activate)
-            model.add_component(unique_component_name(model, "trade_off"), block)
-            undo.callback(model.del_component, block)
+        with switched_off(*self._inner.objectives), added(model, "trade_off", block):
             yield
 
     def starts(self, outer: ArrayLike) -> ArrayLike:
@@ -151,7 +151,7 @@ class Front(Optimum):
         for solution in list(self._kept):
             self._aim(solution.score[1:])
             is_kept |= self._polished(solution)
-        for row, aim in ((0, [0.0, math.inf]), (-1, [math.inf, 0.0])):
+        for row, aim in ((0, _FIRST_ALONE), (-1, _SECOND_ALONE)):
             self._aim(aim)
             is_kept |= self._polished(self._kept[row])
         self._scale(self._costs())
@@ -172,10 +172,11 @@ class Front(Optimum):
         if not self._trades:
             return
         ends, share = [], float(point[-1])
-        for aim in ([0.0, math.inf],) * (share < 1) + ([math.inf, 0.0],) * (share > 0):
-            self._aim(aim)
-            self._inner.solve(is_warm)
-            ends.append(np.array(self._inner.costs()))
+        for aim, is_needed in ((_FIRST_ALONE, share < 1), (_SECOND_ALONE, share > 0)):
+            if is_needed:
+                self._aim(aim)
+                self._inner.solve(is_warm)
+                ends.append(np.array(self._inner.costs()))
         if len(ends) == 2 and not np.allclose(ends[0], ends[1], rtol=1e-6, atol=0):
             if not self._is_scaled:
                 self._scale(np.array(ends))

@@ -1,7 +1,7 @@
 """What is left of a Pyomo model once its outer variables are chosen."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -17,14 +17,11 @@ from railopt.solvers.export import is_linear
 from railopt.solvers.feasibility import active, failure, value_of, violations
 from railopt.solvers.milp import solve_milp
 from railopt.solvers.nlp import NlpSolver
+from railopt.solvers.temporary import Snapshot, keeping_bounds, switched_off
 
 _TOLERANCE = 1e-8
 # Ipopt's usual first barrier would push the point out of the basin that the search found.
 _STAY_NEAR = {"mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8, "tol": 1e-10}
-
-
-Values = list[float | None]
-"""Of all the variables that a model's constraints and objectives use."""
 
 
 class InnerProblem:
@@ -78,7 +75,8 @@ class InnerProblem:
         if len(integers) == len(self._variables):
             return False
         try:
-            with _fixed(integers):
+            with keeping_bounds(integers):
+                _fix(integers)
                 if is_linear(self.model):
                     solve_milp(self.model)
                 else:
@@ -90,25 +88,10 @@ class InnerProblem:
     @contextmanager
     def separated(self) -> Iterator[None]:
         """Hand the outer variables, and the constraints on them alone, over to the search."""
-        with ExitStack() as undo:
-            for row in self._outer_rows:
-                row.deactivate()
-                undo.callback(row.activate)
-            for variable in self.outer:
-                undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
+        with switched_off(*self._outer_rows), keeping_bounds(self.outer):
             if self._nlp is None:
-                undo.enter_context(_fixed(self.outer))
+                _fix(self.outer)
             yield
-
-    @contextmanager
-    def restored_on_error(self) -> Iterator[None]:
-        """Put the variables' values back if the block raises."""
-        values = self.values()
-        try:
-            yield
-        except BaseException:
-            self.load(values)
-            raise
 
     @cached_property
     def _polisher(self) -> NlpSolver:
@@ -132,25 +115,14 @@ class InnerProblem:
         self._nlp = NlpSolver(name, options=self._options)
         return name
 
-    def values(self) -> Values:
-        """To ``load`` later."""
-        return [variable.value for variable in self._variables]
-
-    def load(self, values: Values) -> None:
-        """Put back what ``values`` gave."""
-        for variable, number in zip(self._variables, values, strict=True):
-            variable.set_value(number, skip_validation=True)
+    def snapshot(self) -> Snapshot:
+        """The values of all the variables that the model's constraints and objectives use."""
+        return Snapshot(list(self._variables))
 
 
-@contextmanager
-def _fixed(variables: list[Any]) -> Iterator[None]:
+def _fix(variables: list[Any]) -> None:
     for variable in variables:
         variable.fixed = True
-    try:
-        yield
-    finally:
-        for variable in variables:
-            variable.fixed = False
 
 
 def _free_in(expression: Any) -> Iterator[Any]:

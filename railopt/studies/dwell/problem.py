@@ -1,83 +1,69 @@
-"""The model of a problem, and the result of whatever values it holds."""
+"""From a case and the options to the Pyomo model, and from the model's values to a result."""
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 
 from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.core.notices import notice
-from railopt.models.conflicts import add_conflicts, set_conflicts
-from railopt.models.dwell import FIGURES, MEAN_PEAK, choices_of, dwell_model, estimate_block
-from railopt.planning.dwells.judge import MOST_DRAWS, Judge
-from railopt.planning.dwells.linearised_steps import linearised
-from railopt.planning.dwells.rules import Rules, switched_off, without_unused_conflicts
-from railopt.planning.dwells.search import PLAIN
-from railopt.planning.dwells.space import TimetableSpace
+from railopt.data.dwell_options import DwellOptions
+from railopt.data.supply import Supply
+from railopt.io.load import Source, load_case
+from railopt.models.dwell import ENERGY, FIGURES, choices_of, dwell_model, figure_minimised_by
+from railopt.planning.dwells.estimate import without_unused_conflicts
+from railopt.planning.dwells.judge import MOST_DRAWS
+from railopt.planning.dwells.plan import SearchRecord
+from railopt.planning.dwells.space import TimetableSpace, freedom_of
+from railopt.planning.service.line import DcLine
 from railopt.planning.service.period import Period
-from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, broken_constraints, broken_variables, check_solution
-from railopt.studies.dwell.replay import compared, period_of
+from railopt.solvers.search.checks import require_count, require_within
+from railopt.solvers.temporary import switched_off
+from railopt.studies.dwell.comparison import compared
 from railopt.studies.dwell.result import DwellResult
 
-OBJECTIVES = ("peak", "robust", "energy", "power")
+_OBJECTIVES = ("peak", "robust", "energy", "power")
 """In the order of ``FIGURES``."""
-# The conflicts' model grows with the fourth power of the legs, up and down together.
-MOST_CONFLICT_LEGS = 40
+_OF_THE_CASE = ("min_dwell_s", "max_dwell_s", "max_travel_time_s")
 
 
-@dataclass
-class Posed:
+@dataclass(frozen=True)
+class DwellProblem:
     """What a model from ``build_dwell`` remembers as ``model.problem``."""
 
-    problem: TimetableSpace
+    space: TimetableSpace
     vary: tuple[str, ...]
     figure: int
-    has_default_cap: bool
-    """Whether ``energy_cap`` is the baseline's energy, which nobody asked for."""
+    """The one of ``FIGURES`` that is minimised."""
+    max_energy_kwh: float | None
 
-    def model(self, most_energy_kwh: float | None) -> Model:
+    @property
+    def has_default_cap(self) -> bool:
+        """Whether ``energy_cap`` is the baseline's energy, which nobody asked for."""
+        return "driving" in self.vary and self.max_energy_kwh is None and self.figure != ENERGY
+
+    def model(self) -> Model:
         """The rules and the objective, with no estimate yet."""
-        model = dwell_model(self.problem.freedom, FIGURES[self.figure])
+        model, cap = dwell_model(self.space.freedom, FIGURES[self.figure]), self.max_energy_kwh
         if self.has_default_cap:
-            most_energy_kwh = self.problem.baseline.energies.substations
-        if most_energy_kwh is not None:
-            model.energy_cap = pyo.Constraint(expr=model.energy_kwh <= most_energy_kwh)
-        model.problem = self
+            cap = self.space.baseline.energies.substations
+        if cap is not None:
+            model.energy_cap = pyo.Constraint(expr=model.energy_kwh <= cap)
         return model
 
-    def add_estimate(self, model: Model) -> None:
-        """Tie the figures to the choices roughly, for solvers that cannot run the load flow."""
-        problem, rules = self.problem, Rules(model, Deadline())
-        start = rules.nearest(problem.starts()[-1])
-        count = 2 * problem.line.legs
-        has_conflicts = problem.freedom.driving is None and count <= MOST_CONFLICT_LEGS
-        tables = problem.tables(np.zeros(0)) if has_conflicts else None
-        linear = [figure for figure in range(len(FIGURES)) if tables is None or figure > MEAN_PEAK]
-        judge, legs = Judge(problem, rules, 0), np.arange(min(count, MOST_CONFLICT_LEGS))
-        figures = judge.figures(
-            judge.service(problem.plan_of(start).driving), problem.plan_of(start).timetable
-        )
-        slopes = {}
-        if math.isfinite(figures[0]):
-            slopes = linearised(judge, start, PLAIN._replace(draws=8), legs, linear)
-        rules.load(start)
-        model.estimate = estimate_block(model, slopes)
-        if tables is not None:
-            add_conflicts(model, tables, problem.freedom.low, problem.freedom.high)
-            set_conflicts(model)
-            conflict = pyo.quicksum(model.conflict_v2.values())
-            volts = problem.baseline.worst.peak / max(pyo.value(conflict), 1.0)
-            model.estimate.peaks = pyo.Constraint(
-                FIGURES[: MEAN_PEAK + 1],
-                rule=lambda _, name: model.component(name) == volts * conflict,
-            )
+    def require_usable(self, model: Model) -> None:
+        """Refuse edits that take the timetable beyond what the load flow can run."""
+        headway = self.space.line.case.headway_s
+        for variable in (*model.dwell_s.values(), model.offset_s):
+            low, high = variable.bounds
+            if variable.is_continuous() or None in (low, high) or low < 0 or high >= headway:
+                cause = f"must stay whole seconds, with bounds from 0 to {headway - 1}"
+                raise InputError(f"model: {variable.name} {cause}")
+        for broken in broken_variables(v for v in choices_of(model) if v.fixed):
+            raise InfeasibleError(f"a variable is fixed where it may not be: {broken}")
 
     def replayed(self, model: Model) -> DwellResult:
         """The result of the model's choices. Its figures become those of the load flow."""
@@ -85,19 +71,20 @@ class Posed:
         for variable in choices:
             if variable.value is None:
                 raise InputError(f"model: {variable.name} has no value; solve the model first")
-        require_usable(model, self.problem.line.case.headway_s)
+        self.require_usable(model)
         for broken in broken_variables(choices):
             raise SolveError(f"the values of model {model.name} are no solution: {broken}")
-        with without_estimate(model), without_unused_conflicts(model):
+        with switched_off(model.component("estimate")), without_unused_conflicts(model):
             period = self.measured(model, 0)
             check_solution(model)
-        return self.result(model, period, 0, method="replayed")
+        return self.result(model, period, SearchRecord("replayed"))
 
     def measured(self, model: Model, seed: int) -> Period:
         """Run the model's choices through the whole load flow, and give it the true figures."""
-        problem = self.problem
-        period = period_of(problem, problem.plan_of(np.array([v.value for v in choices_of(model)])))
-        line, draws = period.line, problem.errors(MOST_DRAWS, [seed, 1])
+        space = self.space
+        plan = space.plan_of(np.array([variable.value for variable in choices_of(model)]))
+        line = space.line.changed(**plan.changes())
+        period, draws = Period(line), space.errors(MOST_DRAWS, [seed, 1])
         model.peak_v.set_value(period.worst.peak, skip_validation=True)
         mean = np.mean([line.figures(line.timetable + draw).peak for draw in draws])
         model.mean_peak_v.set_value(min(float(mean), 1e30), skip_validation=True)
@@ -105,40 +92,64 @@ class Posed:
         power = float(period.substations["peak_power_kw"].max())
         model.substation_kw.set_value(power, skip_validation=True)
         cap = model.component("energy_cap") if self.has_default_cap else None
-        is_default = cap is not None and cap.ub == problem.baseline.energies.substations
+        is_default = cap is not None and cap.ub == space.baseline.energies.substations
         if cap is not None and is_default and cap.active and any(broken_constraints([cap])):
             notice("no plan was found within the baseline's energy; the nearest is given")
             cap.deactivate()
         return period
 
-    def result(self, model: Model, period: Period, seed: int, **search: Any) -> DwellResult:
-        """``search`` holds the fields that say how the plan was found."""
-        objectives = active(model, pyo.Objective)
+    def result(self, model: Model, period: Period, search: SearchRecord) -> DwellResult:
+        """Of the plan that ``period`` has run. The objective is the model's first."""
         name, value = "none", None
-        if len(objectives) == 1:
-            name, value = objectives[0].local_name, pyo.value(objectives[0])
-            for known, figure in zip(OBJECTIVES, FIGURES, strict=True):
-                if objectives[0].expr is model.component(figure) and objectives[0].is_minimizing():
-                    name = known
-        fields: dict[str, Any] = {"evaluations": 0, "interrupted": False, "front": pd.DataFrame()}
-        fields |= {"convergence": pd.DataFrame(columns=["evaluations", "best_v"]), **search}
-        fields |= compared(self.problem, period, seed)
-        return DwellResult(objective=name, objective_value=value, vary=self.vary, **fields)
+        for objective in active(model, pyo.Objective)[:1]:
+            figure, value = figure_minimised_by(model, objective), pyo.value(objective)
+            name = objective.local_name if figure is None else _OBJECTIVES[figure]
+        return DwellResult(
+            objective=name,
+            objective_value=value,
+            vary=self.vary,
+            method=search.method,
+            evaluations=search.timetables,
+            headways_solved=search.headways,
+            interrupted=search.interrupted,
+            convergence=search.convergence,
+            front=search.front,
+            **compared(self.space, period, search.seed),
+        )
 
 
-def require_usable(model: Model, headway: int) -> None:
-    """Refuse edits that take the timetable beyond what the load flow can run."""
-    for variable in (*model.dwell_s.values(), model.offset_s):
-        low, high = variable.bounds
-        if variable.is_continuous() or low is None or high is None or low < 0 or high >= headway:
-            cause = f"must stay whole seconds, with bounds from 0 to {headway - 1}"
-            raise InputError(f"model: {variable.name} {cause}")
-    for broken in broken_variables(variable for variable in choices_of(model) if variable.fixed):
-        raise InfeasibleError(f"a variable is fixed where it may not be: {broken}")
+def figure_named(option: str, objective: str) -> int:
+    """The place in ``FIGURES`` of an objective."""
+    if objective not in _OBJECTIVES:
+        raise InputError(f"{option}: must be peak, robust, energy or power, not {objective!r}")
+    return _OBJECTIVES.index(objective)
 
 
-@contextmanager
-def without_estimate(model: Model) -> Iterator[None]:
-    """The exact load flow takes the place of the estimate that a model was built with."""
-    with switched_off([block for block in [model.component("estimate")] if block is not None]):
-        yield
+def pose(case: Source | Supply, options: DwellOptions) -> DwellProblem:
+    """Read and check the case and the options, and run the baseline."""
+    for name in sorted(options.keys() - DwellOptions.__annotations__.keys()):
+        raise InputError(f"{name}: this study takes no such option")
+    figure = figure_named("objective", options.get("objective", "peak"))
+    vary = _varied(options.get("vary", "dwell"))
+    error_s, max_energy_kwh = options.get("dwell_error_s", 3), options.get("max_energy_kwh")
+    require_count("dwell_error_s", error_s, 0)
+    if max_energy_kwh is not None:
+        require_within("max_energy_kwh", max_energy_kwh, 0)
+    given = load_case(case, Supply)
+    changes = {key: value for key in _OF_THE_CASE if (value := options.get(key)) is not None}
+    if given.earthing_switches:
+        notice("the earthing switches stay open here; 'railopt supply' shows their effect")
+        changes["earthing_switches"] = False
+    line = DcLine(given.replace(**changes))
+    require_within("dwell_error_s", error_s, 0, line.case.headway_s)
+    freedom = freedom_of(line, vary, options.get("free_offset", False))
+    space = TimetableSpace(line, freedom, error_s, Period(line))
+    return DwellProblem(space, vary, figure, max_energy_kwh)
+
+
+def _varied(vary: str | Sequence[str]) -> tuple[str, ...]:
+    names = vary.split(",") if isinstance(vary, str) else vary
+    varied = {str(name).strip() for name in names} if isinstance(names, Sequence) else set()
+    if not varied or not varied <= {"dwell", "driving"}:
+        raise InputError(f"vary: must be dwell, driving or dwell,driving, not {vary!r}")
+    return tuple(name for name in ("dwell", "driving") if name in varied)

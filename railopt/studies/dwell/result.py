@@ -67,7 +67,7 @@ class DwellResult(Result):
     offset_s: int
     """How long after an up train a down train starts its first dwell."""
     travel_time_s: tuple[float, float]
-    """Up and down, with dwells."""
+    """Up and down, from leaving the first stop to reaching the last."""
     baseline_travel_time_s: tuple[float, float]
     """Likewise."""
     stray_current_a: float
@@ -115,7 +115,7 @@ class DwellResult(Result):
     convergence: pd.DataFrame
     """The best objective so far (``best_v``, in its own unit), and the ``part`` at work."""
     front: pd.DataFrame
-    """NSBA's plans. Its ``peak_v`` is the mean under errors if robust, and not peak, is an aim."""
+    """Plans that trade two objectives. ``peak_v`` is the mean if robust, but not peak, is one."""
     diagram: pd.DataFrame
     """Position against time of one train each way."""
     profile: pd.DataFrame
@@ -156,7 +156,8 @@ class DwellResult(Result):
             text += ", and the peak substation power from {:.0f} to {:.0f} kW".format(*powers)
         if abs(longer := max(self.travel_time_s) - max(self.baseline_travel_time_s)) >= 0.5:
             text += f"; a journey takes {abs(longer):.0f} s {'more' if longer > 0 else 'less'}"
-        return f"{text}.{self._verdict()}" + " The search was interrupted." * self.interrupted
+        text = f"{text}.{self._verdict()}"
+        return f"{text} The search was interrupted." if self.interrupted else text
 
     def _verdict(self) -> str:
         limit, each = self.potential_limit_v, self.with_train_errors

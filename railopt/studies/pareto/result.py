@@ -9,8 +9,8 @@ from railopt.core.errors import InputError
 from railopt.core.part import Part
 from railopt.planning.advice.baselines import Saving
 from railopt.studies.common.result import Result, Row
+from railopt.studies.common.run_result import RunResult
 from railopt.studies.common.runs import trips_table
-from railopt.studies.simulate import RunResult
 
 _SHOWN_POINTS = 6
 
@@ -140,7 +140,7 @@ class ParetoResult(Result):
                 excess = self.energy_kwh - self.exact_energy_kwh
                 text += f" and within {abs(excess):.3f} kWh of the optimum"
             text += "."
-        return text + " The study was interrupted." * self.interrupted
+        return f"{text} The study was interrupted." if self.interrupted else text
 
     def _saving(self, baseline_kwh: float) -> Saving:
         return Saving(self.energy_kwh, baseline_kwh, gross=self.flat_out_traction_kwh)
@@ -159,7 +159,8 @@ class ParetoResult(Result):
             rows.append(
                 Row("Under a speed cap of equal time", f"{self.equal_time_energy_kwh:.3f} kWh")
             )
-        return [*rows, Row("Method", f"{self.method}{effort}{', polished' * self.polished}")]
+        polished = ", polished" if self.polished else ""
+        return [*rows, Row("Method", f"{self.method}{effort}{polished}")]
 
     def checks(self) -> list[Row]:
         rows = [

@@ -15,8 +15,9 @@ from railopt.planning.advice.baselines import equal_time_run
 from railopt.planning.duty.duty import Duty, pose_duty, require_only
 from railopt.planning.front.geometry import front_of, hypervolume, knee_of
 from railopt.planning.front.points import Point, flat_out_point, replayed, values_of
-from railopt.planning.front.search import METHODS, search_front
+from railopt.planning.front.search import search_front
 from railopt.solvers.deadline import Deadline
+from railopt.solvers.search import AnyMethod, ChosenMethod, choose_method
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import recorded
 from railopt.studies.common.runs import legs_table, trajectory_table
@@ -42,7 +43,7 @@ def pareto(
     track: Source | Track,
     train: Source | Train,
     *,
-    method: str = "nsba",
+    method: AnyMethod = "nsba",
     time_s: float | None = None,
     supplement_pct: float | None = None,
     points: int | None = None,
@@ -58,15 +59,16 @@ def pareto(
 ) -> ParetoResult:
     """Find the runs that no other beats in both running time and net energy.
 
-    ``nsba``, ``nsga2`` and ``random`` search driving commands, and ``polish`` solves the NLP from
-    each point found; ``nlp`` traces the exact front. The front runs from flat out to ``time_s`` or
-    ``supplement_pct`` (default 45), or to where more time saves nothing. It has up to ``points``
-    points (default 100, or 30 if the NLP is solved). ``point`` chooses whose run is
-    ``trajectory``; by default the knee's. With ``check``, a searched run is compared with the
-    optimum that ``drive`` finds in the same time.
+    The ``method`` nlp traces the exact front. Any other searches driving commands: nsba, nsga2,
+    random, or a method of your own that finds fronts. ``polish`` then solves the NLP from each
+    point found. The front runs from flat out to ``time_s`` or ``supplement_pct`` (default 45), or
+    to where more time saves nothing. It has up to ``points`` points (default 100, or 30 if the NLP
+    is solved). ``point`` chooses whose run is ``trajectory``; by default the knee's. With
+    ``check``, a searched run is compared with the optimum that ``drive`` finds in the same time.
     """
-    deadline, uses_nlp = Deadline(time_limit_s), method == "nlp" or polish
-    _check_method(method, polish, seed, evaluations, nlp_solver, write_model)
+    search = None if method == "nlp" else choose_method(method, objectives=2, others=["nlp"])
+    deadline, uses_nlp = Deadline(time_limit_s), search is None or polish
+    _check_method(search, polish, seed, evaluations, nlp_solver, write_model)
     require_only(RunOptions, run)
     if time_s is None and supplement_pct is None:
         supplement_pct = _SUPPLEMENT_PCT
@@ -83,37 +85,36 @@ def pareto(
         tracer = Tracer(duty, nlp_solver or "casadi", deadline)
         if write_model is not None:
             tracer.write_model(write_model)
-    if method == "nlp":
+    if search is None:
         found = _Found(tracer.trace(count))
     else:
         share = Deadline(deadline.left / 2) if polish and deadline.left else deadline
-        found = _search(duty, method, count, seed or 0, evaluations, share)
-        if polish := polish and not found.interrupted:
+        found = _search(duty, search, count, seed or 0, evaluations, share)
+        polish = polish and not found.interrupted
+        if polish:
             found.points = tracer.polish(found.points)
     if uses_nlp:
         found.iterations = tracer.iterations
         found.interrupted |= tracer.interrupted
-    result = _result(duty, found, point, method, polish)
+    result = _result(duty, found, point, "nlp" if search is None else search.name, polish)
     if check and not (uses_nlp or found.interrupted):
         result = _checked(result, duty, deadline)
-    return result.model_copy(update={"seed": None if method == "nlp" else seed or 0})
+    return result.model_copy(update={"seed": None if search is None else seed or 0})
 
 
 def _check_method(
-    method: str,
+    search: ChosenMethod | None,
     polish: bool,
     seed: int | None,
     evaluations: int | None,
     nlp_solver: str | None,
     write_model: FilePath | None,
 ) -> None:
-    if method not in (*METHODS, "nlp"):
-        raise InputError(f"method: must be {', '.join(METHODS)} or nlp, not {method!r}")
     if seed is not None:
         require_count("seed", seed, 0)
-    if method == "nlp":
+    if search is None:
         if polish:
-            raise InputError("polish: the nlp front is already exact; polish nsba or nsga2")
+            raise InputError("polish: the nlp front is already exact; polish a search's")
         if evaluations is not None:
             raise InputError("evaluations: nlp searches nothing; set its effort with points")
         if seed is not None:
@@ -121,7 +122,8 @@ def _check_method(
     elif not polish:
         for name, given in (("nlp_solver", nlp_solver), ("write_model", write_model)):
             if given is not None:
-                raise InputError(f"{name}: {method} solves no model; add polish, or use method nlp")
+                cause = f"{search.name} solves no model; add polish, or use method nlp"
+                raise InputError(f"{name}: {cause}")
 
 
 def _count(duty: Duty, points: int | None, uses_nlp: bool) -> int:
@@ -135,7 +137,12 @@ def _count(duty: Duty, points: int | None, uses_nlp: bool) -> int:
 
 
 def _search(
-    duty: Duty, method: str, count: int, seed: int, evaluations: int | None, deadline: Deadline
+    duty: Duty,
+    method: ChosenMethod,
+    count: int,
+    seed: int,
+    evaluations: int | None,
+    deadline: Deadline,
 ) -> _Found:
     searched = search_front(duty, method, count, seed, evaluations, deadline)
     searches = searched.searches

@@ -87,7 +87,7 @@ class SupplyResult(_LoadFlow):
     mean_useful_voltage_v: tuple[float, float] | None = None
     """Of each train up, and down: its voltage under traction, weighted by its current."""
     travel_time_s: tuple[float, float]
-    """Up and down, with dwells and any time lost to low voltage."""
+    """Up and down, from leaving the first stop to reaching the last, with any time lost."""
     late_s: tuple[float, float] = (0.0, 0.0)
     """How late low voltage makes each train up, and down, reach its terminus."""
     within_limits: bool
@@ -118,7 +118,8 @@ class SupplyResult(_LoadFlow):
             f"at {self.peak_position_m:.0f} m and {self.peak_time_s} s into the headway; "
             f"{'every limit holds' if self.within_limits else 'not every limit holds'}."
         )
-        text += f" Low voltage makes trains up to {late:.1f} s late." * (late >= 0.05)
+        if late >= 0.05:
+            text += f" Low voltage makes trains up to {late:.1f} s late."
         if len(self.outages):
             cases = len(self.outages)
             failing = cases - int(self.outages["within_limits"].sum())

@@ -9,9 +9,9 @@ import pandas as pd
 from railopt.core.arrays import Floats, Ints
 from railopt.core.notices import notice
 from railopt.core.progress import progress
-from railopt.core.units import KWH
+from railopt.core.units import KMH, KWH
 from railopt.io.native.writer import to_toml
-from railopt.planning.dwells.space import ServicePlan, TimetableSpace
+from railopt.planning.dwells.space import TimetableSpace
 from railopt.planning.service.line import DIRECTIONS, DcLine
 from railopt.planning.service.period import Period, station_table
 from railopt.studies.dwell.result import Scatter
@@ -20,14 +20,9 @@ ERROR_DRAWS = 100
 _FINER_RATE = 10
 
 
-def period_of(problem: TimetableSpace, plan: ServicePlan) -> Period:
-    """What ``supply`` would make of the case with this plan in it."""
-    return Period(problem.line.changed(**plan.changes()))
-
-
-def compared(problem: TimetableSpace, after: Period, seed: int) -> dict[str, Any]:
+def compared(space: TimetableSpace, after: Period, seed: int) -> dict[str, Any]:
     """The fields of a ``DwellResult`` that do not depend on how the plan was found."""
-    before, line = problem.baseline, after.line
+    before, line = space.baseline, after.line
     case, legs, cap = line.case, line.legs, line.case.max_travel_time_s
     if before.legs["held_back_kwh"].any() or after.legs["held_back_kwh"].any():
         notice(
@@ -36,7 +31,7 @@ def compared(problem: TimetableSpace, after: Period, seed: int) -> dict[str, Any
         )
     if cap is not None and max(after.travel_times) > cap + 1e-6:
         notice(f"low voltage takes a journey {max(after.travel_times) - cap:.1f} s over its cap")
-    limit = next((volts for seconds, volts in case.potential_limits_v if seconds < 1), None)
+    limit = next((volts for seconds, volts in case.potential_limits_v if seconds == 0), None)
     fields: dict[str, Any] = {
         "case": before.line.case.name or before.line.case.label,
         "seed": seed,
@@ -44,7 +39,7 @@ def compared(problem: TimetableSpace, after: Period, seed: int) -> dict[str, Any
         "dwell_up_s": tuple(line.timetable[:legs].tolist()),
         "dwell_down_s": tuple(line.timetable[legs:-1].tolist()),
         "offset_s": case.offset_s,
-        "dwell_error_s": problem.error_s,
+        "dwell_error_s": space.error_s,
         "potential_limit_v": limit,
         "finer_peak_v": _finite(line.figures(line.timetable, line.sampled(_FINER_RATE)).peak),
         "power_imbalance": after.imbalance,
@@ -58,8 +53,8 @@ def compared(problem: TimetableSpace, after: Period, seed: int) -> dict[str, Any
     }
     # These draws are not those that a search saw.
     draws = {
-        "with_errors": problem.errors(ERROR_DRAWS, [seed, 2]),
-        "with_train_errors": problem.errors(ERROR_DRAWS, [seed, 3], 2 * line.trains_each_way + 2),
+        "with_errors": space.errors(ERROR_DRAWS, [seed, 2]),
+        "with_train_errors": space.errors(ERROR_DRAWS, [seed, 3], 2 * line.trains_each_way + 2),
     }
     scatter = {}
     for prefix, period in (("baseline_", before), ("", after)):
@@ -109,7 +104,7 @@ def _departures(line: DcLine) -> Floats:
 
 
 def _timetable_table(before: DcLine, line: DcLine) -> pd.DataFrame:
-    case, stops = line.case, line.track.stops_m
+    case, stops = line.case, line.stops
     columns: dict[str, Any] = {
         "direction": np.repeat(DIRECTIONS, line.legs),
         "stop": [name for route in line.routes for name in route.stop_names[:-1]],
@@ -119,7 +114,7 @@ def _timetable_table(before: DcLine, line: DcLine) -> pd.DataFrame:
         "departure_s": _departures(line),
         "running_s": line.running_times,
         "baseline_running_s": before.running_times,
-        "top_speed_kmh": [3.6 * leg.speed.max() for leg in line.runs],
+        "top_speed_kmh": [leg.speed.max() / KMH for leg in line.runs],
     }
     if case.traction_up_kw and case.traction_down_kw:
         columns["traction_kw"] = case.traction_up_kw + case.traction_down_kw
@@ -139,7 +134,7 @@ def _diagram(name: str, line: DcLine) -> pd.DataFrame:
             "timetable": name,
             "direction": direction,
             "time_s": np.append(way * line.case.offset_s, times + _departures(line)[legs, None]),
-            "position_m": np.abs(way * line.track.length_m - np.append(0.0, run)),
+            "position_m": np.abs(way * line.track.length_m - np.append(run[0][0], run)),
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables)
