@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from railopt.core.errors import InputError
+from railopt.core.notices import notice
 from railopt.core.progress import progress
+from railopt.experiments.batch.entrants import Entrant, entrants_of
 from railopt.experiments.batch.jobs import Job
-from railopt.experiments.batch.suite import MODELS, SEEDED, cases_in, instances, job_for
+from railopt.experiments.batch.suite import MODELS, cases_in, instances, job_for
 from railopt.experiments.batch.worker import Worker
 from railopt.io.load import FilePath
+from railopt.solvers.search import AnyMethod
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import Result, Row, recorded
 
@@ -80,16 +83,17 @@ def bench(
     folder: FilePath | None = None,
     *,
     models: Sequence[str] | None = None,
-    solvers: Sequence[str] | None = None,
+    solvers: Sequence[AnyMethod] | None = None,
     seeds: int = 1,
     supplement_pct: float = 7.0,
     time_limit_s: float = 300.0,
 ) -> BenchResult:
     """Run the bundled cases, or each track with each train in ``folder``.
 
-    A solver that is no method of another model counts as an NLP solver, and has the status
-    "absent" if it is not installed. Searches, of which ``random`` is the baseline, run with seeds
-    from 0 to ``seeds`` − 1. A run is stopped after ``time_limit_s``.
+    ``solvers`` holds names, and classes or objects of search methods. A name that is no method or
+    strategy counts as an NLP solver. What is not installed has the status "absent". Searches, of
+    which ``random`` is the baseline, run with seeds from 0 to ``seeds`` − 1: on ``dwell``, and on
+    ``pareto`` if they find fronts. A run is stopped after ``time_limit_s``.
     """
     require_count("seeds", seeds, 1)
     require_within("time_limit_s", time_limit_s, 0.001)
@@ -101,55 +105,52 @@ def bench(
     # A front for every pair of a whole folder takes long, so it has to be asked for.
     chosen = models or [name for name in MODELS if folder is None or solvers or name != "pareto"]
     prefix = "" if folder is None else os.path.join(folder, "")  # noqa: PTH118
+    entrants = {model: _entrants_for(model, solvers) for model in chosen}
     plans = [
-        (model, name.replace(prefix, ""), solver, seed, arguments)
+        (model, name.replace(prefix, ""), entrant, seed, arguments)
         for model in chosen
         for name, arguments in instances(model, cases)
-        for solver in _solvers_of(model, solvers)
-        for seed in (range(seeds) if solver in SEEDED else [None])
+        for entrant in entrants[model]
+        for seed in (range(seeds) if entrant.is_seeded else [None])
+    ]
+    running = {entrant.name for _, _, entrant, _, _ in plans}
+    idle = [
+        f"{entrant.name} is for {' or '.join(entrant.models)}"
+        for entrant in entrants_of(solvers or ())
+        if entrant.name not in running
     ]
     if not plans:
-        raise InputError(f"{folder or 'solvers'}: nothing to run for these models and solvers")
+        cause = "; ".join(["nothing to run for these models and solvers", *idle])
+        raise InputError(f"{folder or 'solvers'}: {cause}")
+    for remark in idle:
+        notice(f"{remark}, and so has no run here")
     rows = []
     with progress("runs", len(plans)) as stage:
-        for model, name, solver, seed, arguments in plans:
-            stage.remark = f"{model} with {solver}"
+        for model, name, entrant, seed, arguments in plans:
+            stage.remark = f"{model} with {entrant.name}"
             seeded = arguments if seed is None else {**arguments, "seed": seed}
-            job = job_for(model, solver, seeded, supplement_pct)
-            row = {"model": model, "case": name, "solver": solver, "seed": seed}
-            rows.append(row | _measured(job, solver, time_limit_s))
+            job = job_for(model, entrant.given, seeded, supplement_pct)
+            row = {"model": model, "case": name, "solver": entrant.name, "seed": seed}
+            rows.append(row | _measured(job, entrant, time_limit_s))
             stage.advance()
     runs = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
     runs = runs.astype({"seed": "Int64", "iterations": "Int64"})
     return BenchResult(runs=runs, profiles=_profiles(runs))
 
 
-def _solvers_of(model: str, wanted: Sequence[str] | None) -> list[str]:
-    own = MODELS[model].solvers
-    if MODELS[model].keyword != "nlp_solver":
-        return [solver for solver in wanted or own if solver in own]
-    methods = {
-        s for other in MODELS.values() if other.keyword != "nlp_solver" for s in other.solvers
-    }
-    return [s for s in wanted if s not in methods] if wanted else list(own)
+def _entrants_for(model: str, solvers: Sequence[AnyMethod] | None) -> list[Entrant]:
+    entrants = entrants_of(solvers or MODELS[model].solvers)
+    return [entrant for entrant in entrants if model in entrant.models]
 
 
-def _is_installed(nlp_solver: str) -> bool:
-    from railopt.solvers.nlp import NlpSolver
-
-    try:
-        return NlpSolver(nlp_solver).is_available()
-    except InputError:
-        return False
-
-
-def _measured(job: Job, solver: str, time_limit_s: float) -> dict[str, Any]:
-    model = MODELS[job.study]
-    if model.keyword == "nlp_solver" and not _is_installed(solver):
+def _measured(job: Job, entrant: Entrant, time_limit_s: float) -> dict[str, Any]:
+    model, warm = MODELS[job.study], entrant.given
+    if not entrant.is_installed:
         return {"status": _ABSENT, **dict.fromkeys(_FIGURES), "message": "not installed"}
+    # An outside solver compiles nothing here, and might hang already on the small case.
+    if model.keyword == "nlp_solver" and (warm not in model.solvers or warm == "ipopt"):
+        warm = "casadi"
     with Worker() as worker:
-        # An outside solver compiles nothing here, and might hang already on the small case.
-        warm = solver if solver in model.solvers and solver != "ipopt" else "casadi"
         worker.run(job_for(job.study, warm, model.warm_up, 7.0), _WARM_UP_S)
         outcome = worker.run(job, time_limit_s)
     outcome["objective"] = outcome.get(model.objective)

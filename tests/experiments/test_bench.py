@@ -1,4 +1,5 @@
 import os
+import sys
 from importlib import import_module
 from types import SimpleNamespace
 
@@ -8,9 +9,11 @@ import psutil
 import pytest
 
 import railopt
+from railopt.experiments.batch.entrants import entrants_of
 from railopt.experiments.batch.jobs import run_job
-from railopt.experiments.batch.suite import MODELS, SEEDED, common_hypervolume
+from railopt.experiments.batch.suite import MODELS, common_hypervolume
 from railopt.experiments.bench import BenchResult, _profiles
+from tests.own_searches import Climber, Scatterer
 
 
 class InThisProcess:
@@ -126,4 +129,22 @@ def test_fronts_are_measured_up_to_one_time():
 
 def test_every_comparison_of_searches_has_the_random_baseline():
     for model in MODELS.values():
-        assert ("random" in model.solvers) == bool(set(model.solvers) & set(SEEDED))
+        has_search = any(entrant.is_seeded for entrant in entrants_of(model.solvers))
+        assert ("random" in model.solvers) == has_search
+
+
+def test_each_search_runs_on_the_models_that_it_fits(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymoo", None)
+    given = ["mayfly", "nsba-printed", "ga", Scatterer, Climber(), Climber(0.3), "anneal", "nlp"]
+    assert [(e.name, e.models, e.is_seeded, e.is_installed) for e in entrants_of(given)] == [
+        ("mayfly", ("dwell",), True, True),
+        ("nsba-printed", ("pareto",), True, True),
+        ("ga", ("dwell",), True, False),
+        ("scatterer", ("pareto", "dwell"), True, True),
+        ("Climber", ("dwell",), True, True),
+        ("Climber 2", ("dwell",), True, True),
+        ("anneal", ("dwell",), True, True),
+        ("nlp", ("pareto",), False, True),
+    ]
+    with pytest.raises(railopt.InputError, match=r"nothing to run.*Climber is for dwell"):
+        railopt.bench(models=["pareto"], solvers=[Climber])

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from railopt.cli import options
+from railopt.cli.methods import method_named
 from railopt.cli.options import Count, Number, Text
 from railopt.cli.output import deliver
 
@@ -17,7 +18,10 @@ def bench(
         Text, Option("--models", metavar="NAME,…", help="drive, hybrid, engines, pareto, dwell.")
     ] = None,
     solvers: Annotated[
-        Text, Option("--solvers", metavar="NAME,…", help="NLP solvers, strategies and methods.")
+        Text,
+        Option(
+            "--solvers", metavar="NAME,…", help="NLP solvers, strategies, methods, module:Class."
+        ),
     ] = None,
     seeds: Annotated[Count, Option("--seeds", metavar="N", help="Seeds per search.")] = None,
     supplement_pct: options.Supplement = None,
@@ -31,6 +35,8 @@ def bench(
     arguments = options.given(locals())
     for name in {"models", "solvers"} & arguments.keys():
         arguments[name] = [part.strip() for part in arguments[name].split(",")]
+    if solvers is not None:
+        arguments["solvers"] = [method_named(name) for name in arguments["solvers"]]
     from railopt.experiments.bench import bench as study
 
     deliver(study(**arguments), as_json, out)

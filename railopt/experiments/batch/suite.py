@@ -16,6 +16,7 @@ from railopt.data.train import Train
 from railopt.experiments.batch.grid import with_curve
 from railopt.experiments.batch.jobs import Job
 from railopt.io.load import FilePath, load
+from railopt.solvers.search import AnyMethod
 
 
 class Model(NamedTuple):
@@ -24,6 +25,7 @@ class Model(NamedTuple):
     keyword: str
     """The argument that chooses its solver."""
     solvers: tuple[str, ...]
+    """Those that run unless others are asked for."""
     objective: str
     """The figure of its result to compare; the least is best, except for a hypervolume."""
     bundled: tuple[tuple[str, ...], ...]
@@ -72,13 +74,12 @@ MODELS = {
         {"case": "guangzhou-line-2", "evaluations": 50},
     ),
 }
-SEEDED = ("nsba", "nsga2", "anneal", "seeker", "ga", "pso", "random")
 _MILP_SECONDS = 20.0
 _FRONT_PCT = 45.0
 _CASE_ENDINGS = (".toml", ".json", ".yaml", ".yml", ".csv", ".xlsx")
 
 
-def job_for(model: str, solver: str, arguments: dict[str, Any], supplement_pct: float) -> Job:
+def job_for(model: str, solver: AnyMethod, arguments: dict[str, Any], supplement_pct: float) -> Job:
     """A model's job with one solver."""
     fixed: dict[str, Any] = {MODELS[model].keyword: solver}
     if model in ("drive", "hybrid"):

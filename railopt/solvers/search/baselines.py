@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
@@ -44,11 +43,6 @@ class PymooMethod(Method):
     def __post_init__(self) -> None:
         if self.population is not None:
             require_count("population", self.population, 2)
-
-    @staticmethod
-    def is_installed() -> bool:
-        """Whether pymoo is."""
-        return find_spec("pymoo") is not None
 
     def steps(self, arena: Arena) -> Steps:
         """Each generation is one batch. It ends when pymoo can breed no new point."""

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class ChosenMethod:
     name: str
     finds_fronts: bool
     method: HasSteps
+
+    @property
+    def is_installed(self) -> bool:
+        """Whether it can run here. pymoo's methods need that optional package."""
+        return not isinstance(self.method, PymooMethod) or find_spec("pymoo") is not None
 
     def steps(self, arena: Arena) -> Steps:
         """The method's own steps, checked. The starting points come first even if it skips them."""
@@ -76,28 +82,36 @@ def choose_method(
     bundled = {**METHODS, **(tuned or {})}
     fitting = [name for name, method in bundled.items() if objectives == 1 or method.finds_fronts]
     names = ", ".join([*others, *fitting])
-    if isinstance(given, ChosenMethod):
-        chosen = given
-    elif isinstance(given, str) and given in bundled:
-        chosen = ChosenMethod(given, bundled[given].finds_fronts, bundled[given])
-    elif not isinstance(given, str) and callable(getattr(given, "steps", None)):
-        method = _with_defaults(given, argument) if isinstance(given, type) else given
-        name = str(getattr(method, "name", type(method).__name__))
-        chosen = ChosenMethod(name, bool(getattr(method, "finds_fronts", False)), method)
-    else:
+    if isinstance(given, str) and given not in bundled:
         raise InputError(
-            f"{argument}: must be one of {names}, or a class or object with a method "
-            f"steps(arena), not {given!r:.80}"
+            f"{argument}: must be one of {names}, or a method of your own, not {given!r}"
         )
+    chosen = named_method(given, bundled, argument)
     if objectives > 1 and not chosen.finds_fronts:
         raise InputError(
             f"{argument}: {chosen.name} takes one objective, and this search has {objectives}; "
             f"use {names}, or a method of your own with finds_fronts = True"
         )
-    if isinstance(chosen.method, PymooMethod) and not chosen.method.is_installed():
+    if not chosen.is_installed:
         cause = f"{chosen.name} needs pymoo, which is not installed"
         raise InputError(f'{argument}: {cause}: add railopt\'s "search" extra')
     return chosen
+
+
+def named_method(
+    given: AnyMethod, bundled: Mapping[str, Method] = METHODS, argument: str = "method"
+) -> ChosenMethod:
+    """The method for a bundled name, a class or an object, whatever it is to search."""
+    if isinstance(given, ChosenMethod):
+        return given
+    if isinstance(given, str):
+        return ChosenMethod(given, bundled[given].finds_fronts, bundled[given])
+    if not callable(getattr(given, "steps", None)):
+        wanted = "a method's name, or a class or object with a method steps(arena)"
+        raise InputError(f"{argument}: must be {wanted}, not {given!r:.80}")
+    method = _with_defaults(given, argument) if isinstance(given, type) else given
+    name = str(getattr(method, "name", type(method).__name__))
+    return ChosenMethod(name, bool(getattr(method, "finds_fronts", False)), method)
 
 
 def _with_defaults(kind: type[HasSteps], argument: str) -> HasSteps:
