@@ -1,7 +1,7 @@
 """Array types, and the decorators for compiled loops."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Quantity: TypeAlias = Any
+"""What a law takes and gives: a number, an array, or an expression of a model."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

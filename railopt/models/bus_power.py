@@ -5,11 +5,11 @@ in the speed, fitted by least squares. The replay charges the map itself.
 """
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from railopt.core.arrays import Floats
+from railopt.core.arrays import Floats, Quantity
 from railopt.core.units import KILO
 from railopt.physics.motion.laws import Vehicle, source_energy
 from railopt.physics.motion.losses import LOADS, SPEEDS
@@ -39,13 +39,15 @@ class SmoothBusPower:
         self.per_metre = source_energy(lossless, 1, 0, 0), source_energy(lossless, 0, 1, 0)
         """The energy drawn for a unit of tractive and of braking work, without what maps lose."""
 
-    def __call__(self, traction_kn: Any, regen_kn: Any, speed_ms: Any) -> Any:
+    def __call__(self, traction_kn: Quantity, regen_kn: Quantity, speed_ms: Quantity) -> Quantity:
         """Net power from the supply, with auxiliaries."""
         vehicle = self._vehicle
         force_kn, losses_kw = self.parts(traction_kn, regen_kn, speed_ms)
         return speed_ms * force_kn + sum(losses_kw) + vehicle.auxiliary_power / KILO
 
-    def parts(self, traction_kn: Any, regen_kn: Any, speed_ms: Any) -> tuple[Any, list[Any]]:
+    def parts(
+        self, traction_kn: Quantity, regen_kn: Quantity, speed_ms: Quantity
+    ) -> tuple[Quantity, list[Quantity]]:
         """What is drawn per metre (kN), and the terms of what the maps lose per second (kW)."""
         (pulling, braking), (per_traction, per_regen) = self._fits, self.per_metre
         # Both maps have the same loss at no load, which counts once.
@@ -62,7 +64,7 @@ class _Line(NamedTuple):
     corners: list[float]
     rounding: float
 
-    def __call__(self, speed: Any) -> Any:
+    def __call__(self, speed: Quantity) -> Quantity:
         bends = (((speed - at) ** 2 + self.rounding**2) ** 0.5 for at in self.corners)
         terms = (weight * bend for weight, bend in zip(self.weights[2:], bends, strict=True))
         return sum(terms, self.weights[0] + self.weights[1] * speed)
@@ -74,7 +76,7 @@ class _Fit(NamedTuple):
     products: list[tuple[_Line, list[float]]]
     """Each with the factors of the load's powers, from the first."""
 
-    def under_load(self, force_kn: Any, speed: Any) -> list[Any]:
+    def under_load(self, force_kn: Quantity, speed: Quantity) -> list[Quantity]:
         load, terms = force_kn * self.load_per_kn(speed), []
         for line, factors in self.products:
             polynomial = factors[-1] * load

@@ -5,11 +5,11 @@ per interval, and the offsets are set from the true table at the speeds of the l
 No offset could follow a step in the table, so each step is a term of its own.
 """
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from railopt.core.arrays import Floats
+from railopt.core.arrays import Floats, Quantity
 from railopt.models.rounding import corner, share_above
 from railopt.physics.motion.laws import Vehicle
 
@@ -65,8 +65,12 @@ class SmoothEffort:
         }
 
     def __call__(
-        self, before: Any, after: Any, top: float = np.inf, rounding: Any = STEP_ROUNDING
-    ) -> Any:
+        self,
+        before: Quantity,
+        after: Quantity,
+        top: float = np.inf,
+        rounding: Quantity = STEP_ROUNDING,
+    ) -> Quantity:
         """The force between two speeds of at most ``top``: numbers, arrays or Pyomo expressions.
 
         An interval has the higher force of a step only if both its ends have, or a plan could
@@ -112,7 +116,7 @@ class SmoothEffort:
             height += abs(change) * ((low < end + near) & (high > start - near))
         return height * (high - low > 2 * near)
 
-    def _outline(self, speed: Any) -> Any:
+    def _outline(self, speed: Quantity) -> Quantity:
         force = self._at_rest + self._slope * speed
         for place, bend in self._corners:
             force = force + bend * corner(speed - place, _ROUNDING)

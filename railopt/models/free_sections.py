@@ -1,19 +1,19 @@
 """Gradient, tunnels and speed limit as piecewise functions of a position that is a variable."""
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.errors import InputError
+from railopt.core.modelling import Block, Indexed, Relation, Term, Variable
 from railopt.core.units import KILO
+from railopt.models.time_grid import TimeGrid
 from railopt.models.values import assign, values_of
 
 _MOST_BINARIES = 100_000
 
 
-def add_free_sections(motion: Any, line_force: list[Any], tunnel: list[Any]) -> None:
-    """Add ``sections``, and replace each step's line force and tunnel coefficient by its own.
+def add_free_sections(motion: Block, grid: TimeGrid) -> Indexed[Variable]:
+    """Add ``sections``. Return ``line_kn``, which stands for a step's line force and tunnel.
 
     This is the incremental form of a piecewise-linear function, over the pieces j of a phase:
 
@@ -25,7 +25,7 @@ def add_free_sections(motion: Any, line_force: list[Any], tunnel: list[Any]) -> 
     ``limit``    both speeds of a step keep to the limit of each piece that it touches
     ============ ==================================================================
     """
-    grid, route = motion.grid, motion.route
+    route = grid.guide.route
     first_piece = np.searchsorted(grid.line, grid.position).tolist()
     pieces = [range(first_piece[p], first_piece[p + 1]) for p in grid.phase.tolist()]
     steps = [k for k in motion.intervals if len(pieces[k]) > 1]
@@ -60,31 +60,32 @@ def add_free_sections(motion: Any, line_force: list[Any], tunnel: list[Any]) -> 
         rule=lambda _, k, j: passed[k, j] <= passed[k + 1, j],
     )
 
-    def within(k: int, j: int) -> Any:
-        after = length[j] if k + 1 in ends else covered[k + 1, j]
-        return after - (0 if k in ends else covered[k, j])
+    def within(k: int, j: int) -> Term:
+        before: Term = 0 if k in ends else covered[k, j]
+        after: Term = length[j] if k + 1 in ends else covered[k + 1, j]
+        return after - before
 
     force_kn = (route.mean_between(route.sections.line_force, grid.line) / KILO).tolist()
     drag = route.mean_between(route.sections.tunnel, grid.line).tolist()
     block.line_kn = pyo.Var(steps, bounds=(min(force_kn) - 1, max(force_kn) + 1))
 
-    def work(_: Any, k: int) -> Any:
+    def work(_: Block, k: int) -> Relation:
         square = 0.5 / KILO * (motion.speed_ms[k] ** 2 + motion.speed_ms[k + 1] ** 2)
         done = sum((force_kn[j] + drag[j] * square) * within(k, j) for j in pieces[k])
         return block.line_kn[k] * (motion.position_m[k + 1] - motion.position_m[k]) == done
 
     block.work = pyo.Constraint(steps, rule=work)
-    for k in steps:
-        line_force[k], tunnel[k] = KILO * block.line_kn[k], 0.0
-    _add_limits(motion, {k: pieces[k] for k in steps}, ends)
+    _add_limits(motion, grid, {k: pieces[k] for k in steps}, ends)
+    line_kn: Indexed[Variable] = block.line_kn
+    return line_kn
 
 
-def _add_limits(motion: Any, pieces: dict[int, range], ends: set[int]) -> None:
-    block, line, route = motion.sections, motion.grid.line, motion.route
+def _add_limits(motion: Block, grid: TimeGrid, pieces: dict[int, range], ends: set[int]) -> None:
+    block, line, route = motion.sections, grid.line, grid.guide.route
     limit = route.sections.limit[route.section_at((line[:-1] + line[1:]) / 2)].tolist()
     speed = motion.speed_ms
 
-    def keep(_: Any, k: int, point: int, j: int) -> Any:
+    def keep(_: Block, k: int, point: int, j: int) -> Relation:
         entered = 1 if j == pieces[k][0] or k + 1 in ends else block.passed[k + 1, j - 1]
         left = 0 if j == pieces[k][-1] or k in ends else block.passed[k, j]
         return speed[point] + (speed[point].ub - limit[j]) * (entered - left) <= speed[point].ub
@@ -99,9 +100,9 @@ def _add_limits(motion: Any, pieces: dict[int, range], ends: set[int]) -> None:
     block.limit = pyo.Constraint(slower, rule=keep)
 
 
-def start_sections(motion: Any) -> None:
+def start_sections(motion: Block, grid: TimeGrid) -> None:
     """Give the variables of ``sections`` the values that follow from the positions."""
-    block, line, route = motion.sections, motion.grid.line, motion.route
+    block, line, route = motion.sections, grid.line, grid.guide.route
     position = values_of(motion.position_m)
     point, piece = np.array(list(block.covered_m), dtype=int).reshape(-1, 2).T
     assign(block.covered_m, np.clip(position[point] - line[piece], 0, np.diff(line)[piece]))

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Floats, Ints
 from railopt.core.errors import InputError
 from railopt.core.units import KMH
 from railopt.models.effort import SmoothEffort
-from railopt.physics.motion.laws import has_loss_map, running_resistance
-from railopt.physics.motion.route import Route, Sections
+from railopt.physics.motion.laws import has_loss_map
+from railopt.physics.motion.newton import conditions_at, force_between
+from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory
 
 # A model of so many intervals takes about 2 GB.
@@ -33,19 +34,16 @@ class Grid:
     """Points along a route, and the line as the intervals between them meet it."""
 
     def __init__(self, fastest: Trajectory, position: Floats) -> None:
-        route, sections = fastest.route, fastest.route.sections
+        route = fastest.route
         _require_points(route, position)
         self.fastest, self.route, self.position = fastest, route, position
         self.length = np.diff(position)
         self.stops = np.searchsorted(position, route.stops)
         """The points of the route's stops, its ends included."""
-        self.line_force = route.mean_between(sections.line_force, position)
-        self.tunnel = route.mean_between(sections.tunnel, position)
-        middle = route.section_at(position[:-1] + self.length / 2)
-        self.traction_power = np.minimum(
-            sections.traction_power[middle], route.vehicle.traction_power
-        )
-        self.recovered_power = sections.regen_power[middle]
+        self.conditions = route.conditions_between(position)
+        self.line_force, self.tunnel = self.conditions.line_force, self.conditions.tunnel  # MOVING
+        self.traction_power = self.conditions.traction_power  # MOVING
+        self.recovered_power = self.conditions.recovered_power  # MOVING
         self.flat_out = fastest.speed_at(position)
         self.outlines = SmoothEffort.all_of(route.vehicle)
         self.has_steps = any(outline.has_steps for outline in self.outlines.values())
@@ -55,12 +53,10 @@ class Grid:
 
     def force(self, before: Floats, after: Floats, part: slice = slice(None)) -> Floats:
         """The net wheel force between these speeds; the last axis runs over the intervals."""
-        vehicle, squares = self.route.vehicle, (before**2, after**2)
-        resistance = running_resistance(
-            vehicle, (before + after) / 2, (squares[0] + squares[1]) / 2, self.tunnel[part]
+        along = conditions_at(self.conditions, part)
+        return np.asarray(
+            force_between(self.route.vehicle, along, before, after, self.length[part])
         )
-        gain = vehicle.inertia * (squares[1] - squares[0]) / (2 * self.length[part])
-        return np.asarray(gain + resistance + self.line_force[part])
 
     def durations(self, speed: Floats) -> Floats:
         """Of each interval, at these speeds of the points."""
@@ -68,15 +64,12 @@ class Grid:
 
     def _speed_limits(self) -> Floats:
         route, sections, position = self.route, self.route.sections, self.position
-        limit = sections.limit[route.section_at(position)]
-        # Each section binds the points nearest its ends, and all points within it.
+        limit = route.speed_limit_at(position)
+        # A change of limit a hair from a point has no point of its own, and binds that one.
         for ends in (sections.edges[:-1], sections.edges[1:]):
             nearest = _nearest(position, ends)
             binds = np.abs(position[nearest] - ends) < _ON_POINT
             np.minimum.at(limit, nearest[binds], sections.limit[binds])
-        capped = np.isfinite(sections.edge_limit)
-        at_caps = np.searchsorted(position, sections.edges[capped])
-        np.minimum.at(limit, at_caps, sections.edge_limit[capped])
         # No run is faster than flat out; the slack keeps this from doubling the force limits.
         limit = np.minimum(limit, self.flat_out * 1.02 + 0.05)
         if effort := self.outlines.get("effort"):
@@ -96,16 +89,16 @@ def _require_points(route: Route, grid: Floats) -> None:
     sections = route.sections
     missing = np.abs(grid[_nearest(grid, sections.edges)] - sections.edges)
     lacks = np.isfinite(sections.edge_limit) & (missing > 0)
-    lacks[1:-1] |= _rule_changes(sections) & (missing[1:-1] > 10 * _ON_POINT)
+    lacks |= np.isin(sections.edges, _limit_changes(route)) & (missing > 10 * _ON_POINT)
     if lacks.any():
         place = sections.edges[lacks][0]
         raise InputError(f"grid: needs a point at {place:.10g} m, for a stop or a change of limit")
 
 
-def _rule_changes(sections: Sections) -> Bools:
-    """Whether the speed limit or the supply changes at each inner edge."""
-    rules = np.array([sections.limit, sections.traction_power, sections.regen_power])
-    return np.asarray((rules[:, 1:] != rules[:, :-1]).any(axis=0))
+def _limit_changes(route: Route) -> Floats:
+    """Where the speed limit changes, or the power that the train may draw or return."""
+    sections = route.sections
+    return sections.changes_of(sections.limit, sections.traction_power, sections.regen_power)
 
 
 def most_intervals(route: Route) -> int:
@@ -123,14 +116,23 @@ def choose_grid(
     moving = np.diff(fastest.position) > 0
     position = np.append(fastest.position[0], fastest.position[1:][moving])
     wanted = np.append(0.0, np.cumsum(_intervals_wanted(fastest)[moving])) * fineness
-    at_grid = np.interp(grid, position, wanted)
-    counts = np.maximum(np.ceil(np.diff(at_grid) - 0.2), 1)
+    counts = _counts_between(grid, position, wanted)
     if counts.sum() > (most := most_intervals(fastest.route)):
         raise InputError(
             f"this run needs {counts.sum():,.0f} intervals, above the limit of "
             f"{most:,}; solve it in parts with from_stop and to_stop"
         )
-    shares = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), at_grid)
+    return filled(grid, position, wanted)
+
+
+def _counts_between(grid: Floats, position: Floats, wanted: Floats) -> Floats:
+    return np.asarray(np.maximum(np.ceil(np.diff(np.interp(grid, position, wanted)) - 0.2), 1))
+
+
+def filled(grid: Floats, position: Floats, wanted: Floats) -> Floats:
+    """Add points between a grid's, so that about ``wanted`` intervals lie before each position."""
+    ends = np.append(0, np.cumsum(_counts_between(grid, position, wanted)))
+    shares = np.interp(np.arange(ends[-1] + 1), ends, np.interp(grid, position, wanted))
     return with_points(grid, np.interp(shares, wanted, position), _CLOSEST / 4)
 
 
@@ -150,7 +152,7 @@ def line_points(fastest: Trajectory, typical_speed: float, points: Sequence[floa
     """Stops, ``points``, changes of limit and supply, and those of line force that show."""
     sections = fastest.route.sections
     required = np.union1d(sections.edges[np.isfinite(sections.edge_limit)], np.array(points))
-    required = with_points(required, sections.edges[1:-1][_rule_changes(sections)], _CLOSEST)
+    required = with_points(required, _limit_changes(fastest.route), _CLOSEST)
     return _with_line_changes(required, fastest, typical_speed)
 
 
@@ -179,9 +181,10 @@ def _with_line_changes(grid: Floats, fastest: Trajectory, typical_speed: float) 
     edges, limit = route.sections.edges, route.sections.limit
     work = route.integral(route.sections.line_force + route.sections.tunnel * limit**2, edges)
     speed = np.maximum(np.minimum(fastest.speed_at(edges), typical_speed), 0.5)
+    momentum = route.conditions.inertia[route.section_at(edges)] * speed
     while True:
         straightened = np.interp(edges, grid, np.interp(grid, edges, work))
-        error = np.abs(work - straightened) / (route.vehicle.inertia * speed)
+        error = np.abs(work - straightened) / momentum
         interval = np.searchsorted(grid, edges)
         worst = np.zeros(len(grid) + 1)
         np.maximum.at(worst, interval, error)

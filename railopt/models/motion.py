@@ -1,6 +1,7 @@
 """The distance-based motion block."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Protocol, cast
 
 import numpy as np
@@ -13,32 +14,29 @@ from railopt.core.units import KILO
 from railopt.models.grid import Grid, choose_grid, graded_around
 from railopt.models.limits import (
     Intervals,
+    MotionBlock,
     add_forces,
     add_limits,
+    add_speeds,
     assign_forces,
     plan_from,
     update_effort,
 )
 from railopt.models.values import assign, values_of
 from railopt.physics.motion.flat_out import flat_out
-from railopt.physics.motion.laws import running_resistance
+from railopt.physics.motion.newton import wheel_force
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory
 
 
-class Motion(Block, Protocol):
+class Motion(MotionBlock, Protocol):
     """What ``motion_block`` returns; its docstring has the equations."""
 
-    route: Route
     grid: Grid
     position_m: tuple[float, ...]
-    speed_ms: Indexed[Variable]
     time_s: Indexed[Variable]
     dwell_s: Indexed[Variable]
-    traction_kn: Indexed[Variable]
-    regen_kn: Indexed[Variable]
-    friction_kn: Indexed[Variable]
 
 
 def motion_block(
@@ -64,6 +62,7 @@ def motion_block(
     ``effort``         traction ≤ the table at v̄; likewise ``regen_effort``, ``friction_effort``
     ``adhesion``       regen + friction ≤ μ·m·g
     ``comfort``        −deceleration limit ≤ a ≤ acceleration limit
+    ``steep_rise``     a ≥ the lesser of that limit and coasting's a; likewise ``steep_fall``
     ================== ==========================================================
 
     ================== ==========================================================
@@ -95,10 +94,7 @@ def motion_on(grid: Grid, speed: Floats) -> Motion:
     block.points = pyo.RangeSet(0, len(grid.length))
     block.intervals = pyo.RangeSet(0, len(grid.length) - 1)
     block.stops = pyo.Set(initialize=grid.stops[1:-1].tolist())
-    bounds = list(zip(grid.lowest.tolist(), grid.highest.tolist(), strict=True))
-    block.speed_ms = pyo.Var(block.points, bounds=lambda _, i: bounds[i])
-    for i in grid.stops.tolist():
-        block.speed_ms[i].fix(bounds[i][1])
+    add_speeds(block, grid.lowest, grid.highest)
     block.time_s = pyo.Var(block.points)
     block.time_s[0].fix(0.0)
     block.dwell_s = pyo.Var(block.stops, bounds=(0, None))
@@ -114,26 +110,16 @@ def motion_on(grid: Grid, speed: Floats) -> Motion:
 
 class _Intervals(Intervals):
     def __init__(self, block: Motion) -> None:
-        grid = block.grid
-        super().__init__(block, grid.highest, grid.line_force, grid.tunnel)
-        self.traction_power = grid.traction_power
-        self.length: list[float] = grid.length.tolist()
-        self.square = [speed**2 for speed in self.speed]
+        super().__init__(block, block.grid.highest)
+        self.length: list[float] = block.grid.length.tolist()
 
     def acceleration(self, i: int) -> Term:
         return (self.square[i + 1] - self.square[i]) * (0.5 / self.length[i])
 
 
 def _add_dynamics(block: Motion, intervals: _Intervals) -> None:
-    grid, square, speed_sum = block.grid, intervals.square, intervals.speed_sum
-    # The resistance is linear in v and v². Gathered terms are twice as quick to compile.
-    at_rest, by_speed, by_square = (
-        running_resistance(intervals.vehicle, speed, squared, grid.tunnel)
-        for speed, squared in ((0.0, 0.0), (0.5, 0.0), (0.0, 0.5))
-    )
-    inertia = intervals.vehicle.inertia / (2 * grid.length)
-    terms = by_speed - at_rest, by_square - at_rest - inertia, by_square - at_rest + inertia
-    factors = (np.column_stack([*terms, at_rest + grid.line_force]) / -KILO).tolist()
+    square, speed_sum = intervals.square, intervals.speed_sum
+    factors = (_newton_factors(block.grid) / -KILO).tolist()
     traction, regen, friction, time_s = (
         list(variable.values())
         for variable in (block.traction_kn, block.regen_kn, block.friction_kn, block.time_s)
@@ -154,6 +140,19 @@ def _add_dynamics(block: Motion, intervals: _Intervals) -> None:
 
     block.newton = pyo.Constraint(block.intervals, rule=newton)
     block.clock = pyo.Constraint(block.intervals, rule=clock)
+
+
+def _newton_factors(grid: Grid) -> Floats:
+    """Per interval, what the wheel force takes of v[i] + v[i+1], v[i]² and v[i+1]², and the rest.
+
+    The law of motion is linear in these. Its terms compile twice as quickly when gathered.
+    """
+    force = partial(wheel_force, grid.route.vehicle, grid.conditions)
+    at_rest, per_square = force(0.0, 0.0, 0.0), 1 / (2 * grid.length)
+    of_speed = force(0.0, 0.5, 0.0) - at_rest
+    of_before = force(-per_square, 0.0, 0.5) - at_rest
+    of_after = force(per_square, 0.0, 0.5) - at_rest
+    return np.column_stack([of_speed, of_before, of_after, at_rest])
 
 
 def plan_of(block: Motion) -> SpeedPlan:

@@ -18,6 +18,7 @@ import numpy as np
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InputError
 from railopt.models.grid import line_points, switching_points, with_points
+from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.timing import departure_at, time_in_motion
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.outline import Places
@@ -82,18 +83,10 @@ class TimeGrid:
         """Where each step is."""
         return places_at(places_between(self.guide.route, self.position), self.phase)
 
-    def in_sections(self, is_marked: Bools) -> Bools:
-        """Whether each step lies in one of the marked sections of the route."""
-        middle = (self.position[:-1] + self.position[1:]) / 2
-        return np.asarray(is_marked[self.guide.route.section_at(middle)][self.phase])
-
     @cached_property
-    def line_means(self) -> tuple[Floats, Floats]:
-        """Per step, the mean line force and tunnel coefficient of its phase."""
-        route, means = self.guide.route, np.zeros((2, len(self.counts)))
-        for row, values in enumerate((route.sections.line_force, route.sections.tunnel)):
-            means[row, ~self.is_dwell] = route.mean_between(values, np.unique(self.position))
-        return means[0, self.phase], means[1, self.phase]
+    def conditions(self) -> Conditions:
+        """In each step, which are those of its phase."""
+        return conditions_at(self.guide.route.conditions_between(self.position), self.phase)
 
 
 def time_grid(
@@ -112,10 +105,10 @@ def time_grid(
     With ``timing_points`` every stop gets a dwell phase, since a timetable may want one. With
     ``free_sections`` only stops, timing points and the ends of wires end a phase.
     """
-    route, sections = guide.route, guide.route.sections
-    caps = np.minimum([sections.traction_power, sections.regen_power], 1e12)
-    supply_changes = sections.edges[1:-1][np.diff([route.wired, *caps]).any(axis=0)]
-    marks = with_points(np.union1d(route.stops, np.array(timing_points)), supply_changes, 0.05)
+    route = guide.route
+    marks = with_points(
+        np.union1d(route.stops, np.array(timing_points)), route.supply_changes, 0.05
+    )
     typical_speed = float(route.stops[-1] - route.stops[0]) / guide.running_time
     line = ends = line_points(fastest, typical_speed, marks.tolist())
     switches = _switches(guide, step_s) if long_steps else np.empty(0)
@@ -167,7 +160,7 @@ def _longest_at(guide: Trajectory, position: Floats) -> Floats:
 
 def _switches(guide: Trajectory, step_s: float) -> Floats:
     """When the guide's force jumps, the largest jump first; jumps close together count as one."""
-    time, change = guide.time[1:-1], np.diff(guide.force) / guide.route.vehicle.inertia
+    time, change = guide.time[1:-1], np.diff(guide.force / guide.conditions.inertia)
     found, taken = [], np.zeros(len(time), dtype=bool)
     reach = 2 * _AT_SWITCH * step_s
     first, last = np.searchsorted(time, [time - reach, time + reach])

@@ -1,20 +1,22 @@
 """The time-based motion block."""
 
-from typing import Any, Protocol, cast
+from typing import Protocol, cast
 
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.core.arrays import Floats
+from railopt.core.arrays import Floats, Quantity
 from railopt.core.errors import InputError
-from railopt.core.modelling import Block, Expr, Indexed, Relation, Term, Variable, new_block
+from railopt.core.modelling import Expr, Indexed, Relation, Term, Variable, new_block
 from railopt.core.units import KILO
 from railopt.models.bus_power import SmoothBusPower
 from railopt.models.free_sections import add_free_sections, start_sections
 from railopt.models.limits import (
     Intervals,
+    MotionBlock,
     add_forces,
     add_limits,
+    add_speeds,
     assign_forces,
     net_force_of,
     plan_from,
@@ -25,7 +27,8 @@ from railopt.models.time_grid import TimeGrid, time_grid
 from railopt.models.values import assign, values_of
 from railopt.physics.motion.capped import capped_run
 from railopt.physics.motion.flat_out import flat_out
-from railopt.physics.motion.laws import Vehicle, running_resistance
+from railopt.physics.motion.laws import Vehicle
+from railopt.physics.motion.newton import wheel_force
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.route import Route
 
@@ -40,10 +43,9 @@ _FADE = 0.05
 _STEP_ROUNDING = 0.1
 
 
-class TimedMotion(Block, Protocol):
+class TimedMotion(MotionBlock, Protocol):
     """What ``timed_motion_block`` returns; its docstring has the equations."""
 
-    route: Route
     grid: TimeGrid
     bus_power: SmoothBusPower
     step_s: Indexed[Variable]
@@ -51,10 +53,6 @@ class TimedMotion(Block, Protocol):
     time_s: Indexed[Expr]
     duration_s: tuple[Expr, ...]
     position_m: Indexed[Variable]
-    speed_ms: Indexed[Variable]
-    traction_kn: Indexed[Variable]
-    regen_kn: Indexed[Variable]
-    friction_kn: Indexed[Variable]
     demand_kw: Indexed[Expr]
     recovered_kw: Indexed[Expr]
 
@@ -74,7 +72,7 @@ def timed_motion_block(
     ``newton``         M·(v[k+1] − v[k])/Δt = traction − regen − friction − R − G
     ``clock``          a phase lasts its number of steps times ``step_s``
     ``traction_power`` traction · v̄ ≤ P; likewise ``regen_power``. With ``effort``,
-                       ``adhesion`` and ``comfort`` they are as in ``motion_block``
+                       ``adhesion``, ``comfort`` and the rest they are as in ``motion_block``
     ================== ==========================================================
 
     ================== ==========================================================
@@ -126,7 +124,7 @@ def _grid_for(route: Route, running_time_s: float | None, step_s: float) -> Time
     )
 
 
-def _add_clock(block: Block, grid: TimeGrid) -> None:
+def _add_clock(block: TimedMotion, grid: TimeGrid) -> None:
     counts, usual = grid.counts.tolist(), grid.mean_steps.tolist()
     block.step_s = step = pyo.Var(
         block.phases, bounds=lambda _, p: (usual[p] / _STRETCH, usual[p] * _STRETCH)
@@ -149,7 +147,7 @@ def _add_clock(block: Block, grid: TimeGrid) -> None:
     block.duration_s = tuple(w * step[phase[k]] for k, w in enumerate(grid.weights.tolist()))
 
 
-def _add_state(block: Block, grid: TimeGrid) -> Floats:
+def _add_state(block: TimedMotion, grid: TimeGrid) -> Floats:
     """Return the upper bounds of the speeds."""
     route, sections = block.route, block.route.sections
     piece_limit = sections.limit[route.section_at((grid.line[:-1] + grid.line[1:]) / 2)]
@@ -158,14 +156,9 @@ def _add_state(block: Block, grid: TimeGrid) -> Floats:
     highest = np.maximum.reduceat(np.append(piece_limit, 0.0), first_piece)
     limit = np.where(grid.is_dwell, 0.0, highest)[grid.phase]
     top = np.minimum(np.append(limit, np.inf), np.append(np.inf, limit))
-    edge = np.minimum(np.searchsorted(sections.edges, grid.position), len(sections.edges) - 1)
-    caps = np.where(sections.edges[edge] == grid.position, sections.edge_limit[edge], np.inf)
-    top[grid.first_point] = np.minimum(top[grid.first_point], caps)
+    top[grid.first_point] = np.minimum(top[grid.first_point], route.speed_limit_at(grid.position))
     top[[0, -1]] = route.entry_speed, route.exit_speed
-    tops = top.tolist()
-    block.speed_ms = pyo.Var(block.points, bounds=lambda _, k: (min(_SLOWEST, tops[k]), tops[k]))
-    for k in (0, *np.flatnonzero(top == 0).tolist(), len(tops) - 1):
-        block.speed_ms[k].fix(tops[k])
+    add_speeds(block, np.minimum(_SLOWEST, top), top)
     block.position_m = pyo.Var(block.points)
     for k, position in zip(grid.first_point.tolist(), grid.position.tolist(), strict=True):
         block.position_m[k].fix(position)
@@ -174,7 +167,7 @@ def _add_state(block: Block, grid: TimeGrid) -> Floats:
     return np.asarray(top)
 
 
-def _add_forces(block: Block) -> None:
+def _add_forces(block: TimedMotion) -> None:
     add_forces(block, block.steps)
     for k in np.flatnonzero(block.grid.is_dwell[block.grid.phase]).tolist():
         for force in (block.traction_kn, block.regen_kn, block.friction_kn):
@@ -182,38 +175,31 @@ def _add_forces(block: Block) -> None:
 
 
 class _Steps(Intervals):
-    def __init__(self, block: Block, top_speed: Floats) -> None:
-        super().__init__(block, top_speed, *block.grid.line_means)
-        self._duration, self._moves = block.duration_s, (block.grid.places.stop < 0).tolist()
-        self.traction_power[block.grid.in_sections(block.route.dead)] = 0.0
-        self.recovers = block.grid.in_sections(block.route.sections.regen_power > 0)
+    def __init__(self, block: TimedMotion, top_speed: Floats) -> None:
+        super().__init__(block, top_speed)
+        self._duration = block.duration_s
 
-    def acceleration(self, k: int) -> Any:
-        change = self.speed[k + 1] - self.speed[k]
-        return change / self._duration[k] if self._moves[k] else change  # A dwell may take no time.
+    def acceleration(self, k: int) -> Term:
+        return (self.speed[k + 1] - self.speed[k]) / self._duration[k]
 
 
-def _add_dynamics(block: Block, steps: _Steps) -> None:
+def _add_dynamics(block: TimedMotion, steps: _Steps) -> None:
     vehicle, speed, duration = steps.vehicle, steps.speed, block.duration_s
-    line_force, tunnel = steps.line_force.tolist(), steps.tunnel.tolist()
     if not np.isin(block.grid.line, block.grid.position).all():
-        add_free_sections(block, line_force, tunnel)
+        for k, line_kn in add_free_sections(block, block.grid).items():
+            steps.here[k] = steps.here[k]._replace(line_force=KILO * line_kn, tunnel=0.0)
 
-    def travel(block: Block, k: int) -> Relation:
+    def travel(block: TimedMotion, k: int) -> Relation:
         covered = 0.5 * steps.speed_sum[k] * duration[k]
         return block.position_m[k + 1] - block.position_m[k] - covered == 0
 
-    def newton(block: Block, k: int) -> Relation:
-        mean_speed = 0.5 * steps.speed_sum[k]
-        mean_square = 0.5 * (speed[k] ** 2 + speed[k + 1] ** 2)
-        resisting = running_resistance(vehicle, mean_speed, mean_square, tunnel[k]) + line_force[k]
-        needed = (vehicle.inertia * steps.acceleration(k) + resisting) * (1 / KILO)
-        return block.traction_kn[k] - block.regen_kn[k] - block.friction_kn[k] - needed == 0
+    def newton(block: TimedMotion, k: int) -> Relation:
+        needed = wheel_force(vehicle, steps.here[k], steps.acceleration(k), *steps.mean_speeds(k))
+        net_kn = block.traction_kn[k] - block.regen_kn[k] - block.friction_kn[k]
+        return net_kn - needed * (1 / KILO) == 0
 
-    recovers = steps.recovers.tolist()
-
-    def bus_kw(k: int, traction_kn: Term, brakes: bool) -> Any:
-        regen_kn = block.regen_kn[k] if brakes and recovers[k] else 0.0
+    def bus_kw(k: int, traction_kn: Term, brakes: bool) -> Quantity:
+        regen_kn = block.regen_kn[k] if brakes and steps.here[k].recovered_power > 0 else 0.0
         regen_kn = _recovering(vehicle, regen_kn, speed[k], speed[k + 1])
         return block.bus_power(traction_kn, regen_kn, 0.5 * steps.speed_sum[k])
 
@@ -228,23 +214,24 @@ def _add_dynamics(block: Block, steps: _Steps) -> None:
     )
 
 
-def _recovering(vehicle: Vehicle, regen_kn: Any, before: Any, after: Any) -> Any:
+def _recovering(
+    vehicle: Vehicle, regen_kn: Quantity, before: Quantity, after: Quantity
+) -> Quantity:
     """The part of a step's electric braking that is fast enough to recover energy."""
     if (cutoff := vehicle.min_regen_speed) == 0:
         return regen_kn
     return regen_kn * share_above(before**2 - cutoff**2, after**2 - cutoff**2, 2 * cutoff * _FADE)
 
 
-def force_for(grid: TimeGrid, duration: Floats, speed: Floats) -> Floats:
+def _force_for(grid: TimeGrid, duration: Floats, speed: Floats) -> Floats:
     """The net wheel force of each step at these speeds."""
-    vehicle, (line_force, tunnel) = grid.guide.route.vehicle, grid.line_means
     mean_speed, mean_square = (speed[:-1] + speed[1:]) / 2, (speed[:-1] ** 2 + speed[1:] ** 2) / 2
-    resisting = running_resistance(vehicle, mean_speed, mean_square, tunnel) + line_force
-    force = vehicle.inertia * np.diff(speed) / np.maximum(duration, 1e-9) + resisting
-    return np.asarray(force * (mean_speed > 0))
+    rate = np.diff(speed) / np.maximum(duration, 1e-9)
+    force = wheel_force(grid.guide.route.vehicle, grid.conditions, rate, mean_speed, mean_square)
+    return np.where(mean_speed > 0, force, 0.0)
 
 
-def start_from(block: Block, duration: Floats, speed: Floats) -> None:
+def start_from(block: TimedMotion, duration: Floats, speed: Floats) -> None:
     """Give every free variable the value that follows from these step lengths and speeds."""
     grid = block.grid
     assign(block.step_s, np.add.reduceat(duration, grid.first_point[:-1]) / grid.counts)
@@ -253,18 +240,18 @@ def start_from(block: Block, duration: Floats, speed: Floats) -> None:
     assign(block.clock_s, np.append(0.0, np.cumsum(duration))[grid.first_point])
     covered = np.append(0.0, np.cumsum((speed[:-1] + speed[1:]) / 2 * duration))
     assign(block.position_m, np.interp(covered, covered[grid.first_point], grid.position))
-    assign_forces(block, force_for(grid, duration, speed), (speed[:-1] + speed[1:]) / 2)
+    assign_forces(block, _force_for(grid, duration, speed), (speed[:-1] + speed[1:]) / 2)
     if block.component("sections") is not None:
-        start_sections(block)
+        start_sections(block, grid)
     update_effort(block)
 
 
-def durations_of(block: Block) -> Floats:
+def durations_of(block: TimedMotion) -> Floats:
     """The length of each step."""
     return np.asarray(values_of(block.step_s)[block.grid.phase] * block.grid.weights)
 
 
-def demand_of(block: Block) -> Floats:
+def demand_of(block: TimedMotion) -> Floats:
     """``demand_kw`` as numbers."""
     speed = values_of(block.speed_ms)
     regen_kn = _recovering(block.route.vehicle, values_of(block.regen_kn), speed[:-1], speed[1:])
@@ -272,13 +259,13 @@ def demand_of(block: Block) -> Floats:
     return np.asarray(block.bus_power(values_of(block.traction_kn), regen_kn, mean_speed))
 
 
-def brake_electrically(block: Block) -> None:
+def brake_electrically(block: TimedMotion) -> None:
     """Use the electric brake first, and never against traction, where the solver didn't care."""
     speed = values_of(block.speed_ms)
     assign_forces(block, net_force_of(block), (speed[:-1] + speed[1:]) / 2)
 
 
-def plan_of(block: Block) -> SpeedPlan:
+def plan_of(block: TimedMotion) -> SpeedPlan:
     """The plan that the block's values describe, as the simulator takes it."""
     grid = block.grid
     moves = ~grid.is_dwell[grid.phase]

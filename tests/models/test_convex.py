@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from railopt.data.loss_map import LossMap
 from railopt.models.convex.cells import Cells
 from railopt.models.convex.hulls import line_above, planes_below, rising_lines
-from railopt.physics.motion.laws import bus_power, regen_limit, traction_limit, vehicle_of
+from railopt.physics.motion.laws import bus_power, vehicle_of
+from railopt.physics.motion.limits import regen_limit, traction_limit
 from railopt.physics.power.outline import lines_below
 from railopt.planning.duty.duty import pose_duty
 from tests.helpers import ideal_train, level_track

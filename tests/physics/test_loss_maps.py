@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 import railopt
 from railopt import InputError
 from railopt.models.bus_power import SmoothBusPower
-from railopt.physics.motion.laws import bus_power, most_wheel_power, source_energy, vehicle_of
+from railopt.physics.motion.laws import bus_power, source_energy, vehicle_of
+from railopt.physics.motion.limits import most_wheel_power
 from tests.helpers import ideal_train, level_track
 
 LOADS, SPEEDS_KMH = np.linspace(0, 1, 5), np.array([0.0, 18, 36, 90, 144])

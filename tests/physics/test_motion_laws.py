@@ -9,7 +9,8 @@ from scipy.integrate import quad
 import railopt
 from railopt import InfeasibleError, InputError
 from railopt.physics.motion.flat_out import flat_out
-from railopt.physics.motion.laws import regen_limit, traction_limit, vehicle_of
+from railopt.physics.motion.laws import vehicle_of
+from railopt.physics.motion.limits import regen_limit, traction_limit
 from tests.helpers import ideal_train, level_track
 
 REGENERATING = {"max_regen_force_kn": 100, "regen_efficiency": 0.8}

@@ -5,7 +5,8 @@ import railopt
 from railopt import InfeasibleError
 from railopt.core.units import KWH
 from railopt.models.convex.model import relaxed_model
-from railopt.physics.motion.laws import braking_limit, regen_limit, traction_limit
+from railopt.physics.motion.limits import braking_limit, regen_limit, traction_limit
+from railopt.physics.motion.newton import conditions_at
 from railopt.physics.motion.replay import replay
 from railopt.physics.power.outline import Outline, Store
 from railopt.planning.bound.proof import Proof, prove, rules_out
@@ -63,21 +64,22 @@ def test_windows_hold_in_the_bound():
 
 def by_dynamic_programming(route, price):
     """Energy and time of a run that keeps every limit throughout, at a price (W) on time."""
-    vehicle, sections = route.vehicle, route.sections
+    vehicle, sections, here = route.vehicle, route.sections, conditions_at(route.conditions, 0)
     grid = np.union1d(sections.edges, np.linspace(*route.stops[[0, -1]], 25))
     speed = np.sqrt(np.linspace(0, sections.limit.max() ** 2, 320))
     before, after = speed[:, None], speed[None, :]
     both = np.maximum(before + after, 1e-9)
     low, high = np.minimum(before, after), np.maximum(before, after)
     pull, brake = (
-        np.minimum(f(vehicle, low), f(vehicle, high)) for f in (traction_limit, braking_limit)
+        np.minimum(f(vehicle, low, here), f(vehicle, high, here))
+        for f in (traction_limit, braking_limit)
     )
     electric = np.minimum(regen_limit(vehicle, low), regen_limit(vehicle, high))
     electric = electric * (low >= vehicle.min_regen_speed)
     cost, seconds = np.where(speed == 0, 0, np.inf), np.zeros(len(speed))
     for length, k in zip(np.diff(grid), route.section_at(grid[:-1]), strict=True):
         rate, time = (after**2 - before**2) / (2 * length), 2 * length / both
-        base = vehicle.inertia * rate + sections.line_force[k] + vehicle.davis_a
+        base = here.inertia * rate + sections.line_force[k] + vehicle.davis_a
         drag = vehicle.davis_c + sections.tunnel[k]
         least, most = (base + vehicle.davis_b * v + drag * v**2 for v in (low, high))
         mean = base + vehicle.davis_b * 2 / 3 * (low**2 + low * high + high**2) / both

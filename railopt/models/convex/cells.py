@@ -37,7 +37,7 @@ class Cells:
         return self._shared(cuts, amount, amount / 2) / self.length
 
     def highest(self, edges: Floats, between: Floats) -> Floats:
-        """The most that such a quantity reaches in each cell."""
+        """The most that such a quantity reaches in each cell. Several may be given as columns."""
         cuts = np.union1d(self.grid, edges)
         return self._highest(cuts, between[_piece_at(edges, cuts)])
 

@@ -5,6 +5,7 @@ import numpy as np
 from railopt.core.arrays import Floats
 from railopt.models.grid import with_points
 from railopt.physics.motion.flat_out import flat_out
+from railopt.physics.motion.laws import has_tables
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 
 # Beside a jump in an effort table (m/s²), a step of the flat-out run is cut into so many parts.
@@ -18,20 +19,17 @@ def speed_envelope(fastest: Trajectory, run: Trajectory) -> Trajectory:
 
     Only its speeds mean anything.
     """
-    route, sections, fastest = fastest.route, fastest.route.sections, _with_sharp_jumps(fastest)
+    route, fastest = fastest.route, _with_sharp_jumps(fastest)
     position = np.union1d(fastest.position, run.position)
     raised = 1 + _ERROR + np.interp(position, fastest.position, _bulge(fastest))
-    behind = np.maximum(np.searchsorted(sections.edges, position) - 1, 0)
-    allowed = np.minimum(sections.limit[behind], sections.limit[route.section_at(position)])
-    speed = np.maximum(
-        np.minimum(fastest.speed_at(position) * raised, allowed), run.speed_at(position)
-    )
+    speed = np.minimum(fastest.speed_at(position) * raised, route.speed_limit_at(position))
+    speed = np.maximum(speed, run.speed_at(position))
     return trajectory_of(route, position, speed, np.zeros(len(position) - 1))
 
 
 def _changes(run: Trajectory) -> Floats:
     """Of the force at each point, as an acceleration."""
-    return np.abs(np.diff(run.force, prepend=0.0, append=0.0)) / run.route.vehicle.inertia
+    return np.abs(np.diff(run.force / run.conditions.inertia, prepend=0.0, append=0.0))
 
 
 def _bulge(run: Trajectory) -> Floats:
@@ -43,8 +41,8 @@ def _bulge(run: Trajectory) -> Floats:
 
 
 def _with_sharp_jumps(fastest: Trajectory) -> Trajectory:
-    route, vehicle = fastest.route, fastest.route.vehicle
-    if not len(vehicle.effort_speeds) + len(vehicle.regen_speeds) + len(vehicle.friction_speeds):
+    route = fastest.route
+    if not has_tables(route.vehicle):
         return fastest
     change = _changes(fastest)
     is_cut = (np.maximum(change[:-1], change[1:]) > _JUMP) & (np.diff(fastest.speed) != 0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from railopt.core.arrays import Floats
-from railopt.models.grid import choose_grid, with_points
+from railopt.models.grid import choose_grid, filled, with_points
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.timing import Timing
 from railopt.physics.motion.trajectory import Trajectory
@@ -15,17 +15,15 @@ _WEIGHT_AT_FLAT_OUT = 0.002
 # Seconds per interval: at a jump in force worth 1 m/s² and a speed of 1 m/s, and anywhere.
 _AT_A_SWITCH, _LONGEST = 0.15, 45.0
 _GROWTH = 1.0
-_CLOSEST, _COASTING = 0.005, 2e-3
+_COASTING = 2e-3
 
 
 def fixed_points(route: Route, marks: Floats) -> Floats:
     """Stops, ``marks``, and where a limit, a tunnel or a wire begins or ends."""
     sections = route.sections
-    powers = sections.traction_power, sections.regen_power
-    kinds = np.array([sections.limit, sections.tunnel, route.wired, *powers])
-    changes = (kinds[:, 1:] != kinds[:, :-1]).any(axis=0)
+    changes = np.append(sections.changes_of(sections.limit, sections.tunnel), route.supply_changes)
     required = np.union1d(sections.edges[np.isfinite(sections.edge_limit)], marks)
-    return with_points(np.union1d(required, route.stops), sections.edges[1:-1][changes], 1e-5)
+    return with_points(np.union1d(required, route.stops), changes, 1e-5)
 
 
 def drivable_grid(fastest: Trajectory, timing: Timing, fineness: float) -> Floats:
@@ -49,9 +47,9 @@ def grid_around(run: Trajectory, fastest: Trajectory, marks: Floats, fineness: f
     roots = np.cbrt(weight * time * ((after - before) / speed) ** 2)
     by_speed = roots * np.sqrt(roots.sum() / (4 * _HIDDEN_TIME * time.sum()))
 
-    force = run.force[moving] / run.route.vehicle.inertia
+    force = (run.force / run.conditions.inertia)[moving]
     jump = np.abs(np.diff(force, prepend=force[0])) * (before > 0)
-    jump[1:] *= ~(is_flat_out[1:] & is_flat_out[:-1]) + _WEIGHT_AT_FLAT_OUT
+    jump[1:] *= np.maximum(weight[1:], weight[:-1])
     longest = np.minimum(_AT_A_SWITCH * np.sqrt(speed / np.maximum(jump, 1e-9)), _LONGEST)
     clock = _GROWTH * np.cumsum(time)
     longest = np.minimum(
@@ -63,7 +61,4 @@ def grid_around(run: Trajectory, fastest: Trajectory, marks: Floats, fineness: f
     # Within an interval, pulling and braking could cancel where the real train must do both.
     modes = np.sign(force) * (np.abs(force) > _COASTING)
     grid = with_points(fixed_points(fastest.route, marks), position[1:-1][np.diff(modes) != 0], 0.5)
-    at_grid = np.interp(grid, position, wanted)
-    counts = np.maximum(np.ceil(np.diff(at_grid) - 0.2), 1)
-    shares = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), at_grid)
-    return with_points(grid, np.interp(shares, wanted, position), _CLOSEST)
+    return filled(grid, position, wanted)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from railopt.core.arrays import Floats
-from railopt.physics.motion.laws import Vehicle, bus_power, regen_limit, traction_limit
+from railopt.physics.motion.laws import Vehicle, bus_power
+from railopt.physics.motion.limits import regen_limit, traction_limit
 from railopt.physics.motion.losses import LOADS, SPEEDS
 from railopt.physics.power.outline import Line, lines_below
 

@@ -1,7 +1,10 @@
-"""The train's limits in the convex model."""
+"""The train's limits in the convex model: one function for each kind.
+
+A row is an array of expressions, one for each cell, that must not be negative. The values come from
+the route's ``Conditions``, as the simulator's do.
+"""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +14,10 @@ from railopt.core.arrays import Floats
 from railopt.core.modelling import Block
 from railopt.core.units import KILO
 from railopt.models.convex.hulls import line_above, rising_lines
-from railopt.physics.motion.laws import (
-    Vehicle,
-    braking_limit,
-    friction_limit,
-    regen_limit,
-    running_resistance,
-    traction_limit,
-)
+from railopt.models.convex.steps import Steps
+from railopt.physics.motion.laws import Vehicle
+from railopt.physics.motion.limits import force_limit
+from railopt.physics.motion.newton import acceleration_under
 
 
 class Means(NamedTuple):
@@ -30,85 +29,105 @@ class Means(NamedTuple):
     typical: Floats
 
 
-def add_forces(block: Block, needed_kn: Affine, means: Means) -> tuple[Affine, Affine]:
+class _Table(NamedTuple):
+    """A force against speed that is straight between its corners."""
+
+    force: Callable[[Floats], Floats]
+    corners: Floats
+
+
+def add_squares(block: Block, steps: Steps) -> Affine:
+    """Add and return ``square``, v² at each point. No run is faster than flat out."""
+    route, top = steps.route, steps.fastest.speed_at(steps.cells.grid) ** 2
+    least = np.zeros(len(top))
+    least[[0, -1]] = top[[0, -1]] = route.entry_speed**2, route.exit_speed**2
+    return add_variables(block, "square", least, top)
+
+
+def add_forces(
+    block: Block, steps: Steps, needed_kn: Affine, means: Means
+) -> tuple[Affine, Affine]:
     """Add and return ``traction_kn`` and ``regen_kn``, the part of the braking that recovers."""
-    cells, route, fastest = block.cells, block.route, block.steps.fastest
-    vehicle, sections = route.vehicle, route.sections
-    live = cells.mean(sections.edges, 1.0 * ~route.dead)
+    cells, route, fastest, along = steps.cells, steps.route, steps.fastest, steps.conditions
+    vehicle = route.vehicle
+    live = cells.mean(route.sections.edges, 1.0 * ~route.dead)
     # Where even flat out is below the cut-off, no run recovers anything.
     fast_enough = np.maximum(fastest.speed[:-1], fastest.speed[1:]) >= vehicle.min_regen_speed
     recovering = np.minimum(live, cells.mean(fastest.position, 1.0 * fast_enough))
-    traction = add_variables(block, "traction_kn", 0.0, live * vehicle.traction_force / KILO)
-    regen = add_variables(block, "regen_kn", 0.0, recovering * vehicle.regen_force / KILO)
+    traction = add_variables(block, "traction_kn", 0.0, live * along.traction_force / KILO)
+    regen = add_variables(block, "regen_kn", 0.0, recovering * along.regen_force / KILO)
     braking = traction - needed_kn
     block.newton = at_least_zero(braking - regen)
 
-    def power_rows(force_kn: Affine, own: float, by_section: Floats) -> list[Affine]:
-        power = np.minimum(own, cells.highest(sections.edges, by_section))
-        is_limited = np.isfinite(power)
-        return [means.pace[is_limited] * (power[is_limited] / KILO) - force_kn[is_limited]]
+    pulling, electric, both_brakes = _tables(vehicle)
+    block.traction_limit = at_least_zero(
+        *_power_rows(traction, along.traction_power, means),
+        *_force_rows(traction, pulling, vehicle.max_speed, means),
+    )
 
-    table_rows = partial(_table_rows, vehicle, means)
-    rows = power_rows(traction, vehicle.traction_power, sections.traction_power)
-    rows += table_rows(traction, traction_limit, vehicle.effort_speeds)
-    block.traction_limit = at_least_zero(*rows)
-
-    rows = power_rows(regen, vehicle.regen_power, sections.regen_power)
-    rows += table_rows(regen, regen_limit, vehicle.regen_speeds)
+    rows = _power_rows(regen, np.minimum(vehicle.regen_power, along.recovered_power), means)
+    rows += _force_rows(regen, electric, vehicle.max_speed, means)
     if vehicle.min_regen_speed > 0:
-        rows += [means.square * (vehicle.regen_force / KILO / vehicle.min_regen_speed**2) - regen]
+        # The least line in v² that allows nothing at rest, and the whole force at the cut-off.
+        rows.append(means.square * (along.regen_force / KILO / vehicle.min_regen_speed**2) - regen)
     block.regen_limit = at_least_zero(*rows)
 
-    most = min(vehicle.brake_force, vehicle.friction_force + vehicle.regen_force)
-    rows = [most / KILO - braking] if np.isfinite(most) else []
+    most = np.minimum(along.brake_force, vehicle.friction_force + along.regen_force)
+    rows = [most / KILO - braking] if np.isfinite(most).all() else []
     if np.isfinite(vehicle.friction_force):
-        if np.isfinite(vehicle.regen_power):
-            rows += [(means.pace * vehicle.regen_power + vehicle.friction_force) / KILO - braking]
-        knots = np.append(vehicle.regen_speeds, vehicle.friction_speeds)
-        rows += table_rows(braking, braking_limit, knots)
+        beyond_friction = braking - vehicle.friction_force / KILO
+        rows += _power_rows(beyond_friction, np.full_like(most, vehicle.regen_power), means)
+        rows += _force_rows(braking, both_brakes, vehicle.max_speed, means)
     block.braking_limit = at_least_zero(*rows)
     return traction, regen
 
 
-def _table_rows(
-    vehicle: Vehicle,
-    means: Means,
-    force_kn: Affine,
-    limit: Callable[[Vehicle, Floats], Floats],
-    knots: Floats,
-) -> list[Affine]:
-    if not len(knots):
+def _power_rows(force_kn: Affine, power: Floats, means: Means) -> list[Affine]:
+    """F ≤ P/v at every point makes the mean force at most P times the mean of 1/v."""
+    is_limited = np.isfinite(power)
+    return [means.pace[is_limited] * (power[is_limited] / KILO) - force_kn[is_limited]]
+
+
+def _force_rows(force_kn: Affine, table: _Table, top_speed: float, means: Means) -> list[Affine]:
+    """Lines in 1/v and in v that a table stays under."""
+    if not len(table.corners):
         return []
-    # Without its other limits a table has no corners but its rows, so that samples miss none.
-    tables_only = vehicle._replace(
-        traction_force=np.inf,
-        traction_power=np.inf,
-        regen_force=np.inf if len(vehicle.regen_speeds) else vehicle.regen_force,
-        regen_power=np.inf,
-        friction_force=np.inf if len(vehicle.friction_speeds) else vehicle.friction_force,
-        brake_force=np.inf,
-    )
-    table = partial(limit, tables_only)
-    constant, per_pace = line_above(table, vehicle.max_speed, knots, means.typical)
+    constant, per_pace = line_above(table.force, top_speed, table.corners, means.typical)
     rows = [(means.pace * per_pace + constant) / KILO - force_kn]
-    for at_rest, per_speed in rising_lines(table, vehicle.max_speed, knots):
+    for at_rest, per_speed in rising_lines(table.force, top_speed, table.corners):
         rows.append((means.speed * per_speed + at_rest) / KILO - force_kn)
     return rows
 
 
-def add_comfort(block: Block, acceleration: Affine) -> None:
-    """Where full effort cannot keep the ride comfortable on a grade, effort is the limit."""
-    cells, vehicle, sections = block.cells, block.route.vehicle, block.route.sections
-    speeds, top_speed = np.linspace(0, vehicle.max_speed, 400), block.steps.flat_out.top_speed
-    upto = np.minimum(np.searchsorted(speeds, top_speed), len(speeds) - 1)
-    pull = np.minimum.accumulate(traction_limit(vehicle, speeds))[upto]
-    pull = np.minimum(pull, -cells.highest(sections.edges, -sections.traction_power) / top_speed)
-    brake = np.minimum.accumulate(friction_limit(vehicle, speeds))[upto]
-    tunnel = cells.highest(sections.edges, sections.tunnel)
-    uphill = cells.highest(sections.edges, sections.line_force)
-    downhill = cells.highest(sections.edges, -sections.line_force)
-    drag = running_resistance(vehicle, top_speed, top_speed**2, tunnel)
-    least = np.minimum(-vehicle.deceleration, (pull - drag - uphill) / vehicle.inertia)
-    most = np.maximum(vehicle.acceleration, (downhill - brake) / vehicle.inertia)
-    limits = [acceleration - least, most - acceleration]
-    block.comfort = at_least_zero(*(rows for rows in limits if np.isfinite(rows.constant).all()))
+def _tables(vehicle: Vehicle) -> tuple[_Table, _Table, _Table]:
+    """Of traction, of the electric brake, and of both brakes together.
+
+    Other limits are left out of a table, since they would add corners between its rows.
+    """
+
+    def table(otherwise: float, speeds: Floats, forces: Floats) -> _Table:
+        most = np.inf if len(speeds) else otherwise
+        return _Table(lambda speed: force_limit(most, speeds, forces, speed), speeds)
+
+    pulling = table(vehicle.traction_force, vehicle.effort_speeds, vehicle.effort_forces)
+    electric = table(vehicle.regen_force, vehicle.regen_speeds, vehicle.regen_forces)
+    friction = table(vehicle.friction_force, vehicle.friction_speeds, vehicle.friction_forces)
+    both = _Table(
+        lambda speed: electric.force(speed) + friction.force(speed),
+        np.append(electric.corners, friction.corners),
+    )
+    return pulling, electric, both
+
+
+def add_comfort(block: Block, steps: Steps, acceleration: Affine) -> None:
+    """``comfort``. As in ``within_comfort``, it gives way as far as coasting could pass it."""
+    vehicle, top = steps.route.vehicle, steps.flat_out.top_speed
+    least, most = steps.extremes
+    slowest = acceleration_under(vehicle, most, 0.0, top, top**2)
+    fastest = acceleration_under(vehicle, least, 0.0, 0.0, 0.0)
+    rows = []
+    if np.isfinite(vehicle.deceleration):
+        rows.append(acceleration - np.minimum(-vehicle.deceleration, slowest))
+    if np.isfinite(vehicle.acceleration):
+        rows.append(np.maximum(vehicle.acceleration, fastest) - acceleration)
+    block.comfort = at_least_zero(*rows)

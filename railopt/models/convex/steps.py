@@ -1,10 +1,13 @@
 """The convex model's steps: its cells and its dwells, in their order."""
 
+from functools import cached_property
+
 import numpy as np
 
 from railopt.core.affine import Affine
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.models.convex.cells import Cells
+from railopt.physics.motion.newton import Conditions
 from railopt.physics.motion.timing import stands_of
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.outline import Places
@@ -29,7 +32,8 @@ class Steps:
     ) -> None:
         self.is_strict, self.like = is_strict, like
         self.cells, self.fastest, self.flat_out = cells, fastest, cells.profile(fastest)
-        route, count = fastest.route, len(cells.length)
+        self.route = route = fastest.route
+        count = len(cells.length)
         stops = np.flatnonzero(route.may_stand)
         self._stop_points = np.searchsorted(cells.grid, route.stops[stops])
         after = self._stop_points * cells.per_interval
@@ -39,6 +43,22 @@ class Steps:
         self.is_moving: Bools = self.stop < 0
         self.least_s: Floats = np.insert(self.flat_out.time, after, route.stands[stops])
         self.like_s: Floats = np.insert(cells.profile(like).time, after, stands_of(like)[stops])
+
+    @cached_property
+    def extremes(self) -> tuple[Conditions, Conditions]:
+        """The least and the most that each of the route's conditions reaches in each cell."""
+        edges, columns = self.route.sections.edges, np.column_stack(self.route.conditions)
+        least, most = -self.cells.highest(edges, -columns), self.cells.highest(edges, columns)
+        return Conditions(*least.T), Conditions(*most.T)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """In each cell: the means of what resists the train, and the widest of its limits."""
+        sections = self.route.sections
+        return self.extremes[1]._replace(
+            line_force=self.cells.mean(sections.edges, sections.line_force),
+            tunnel=self.cells.mean(sections.edges, sections.tunnel),
+        )
 
     def before(self, positions: Floats) -> Ints:
         """How many steps are over when the train arrives at these points of the grid."""
@@ -60,7 +80,7 @@ class Steps:
 
     def places(self) -> Places:
         """Where the train is in each."""
-        route, edges = self.fastest.route, self.fastest.route.sections.edges
+        route, edges = self.route, self.route.sections.edges
         wired = self.cells.highest(edges, route.wired.astype(float))[self.cell] > 0
         live = self.cells.highest(edges, np.where(route.dead, 0.0, 1.0))[self.cell] > 0
         wired = np.where(self.is_moving, wired, route.stop_wired[self.stop])

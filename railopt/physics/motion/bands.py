@@ -13,13 +13,13 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints, kernel, law
 from railopt.physics.motion.course import Course, electric_only
 from railopt.physics.motion.flat_out import with_room
-from railopt.physics.motion.laws import (
-    Vehicle,
-    applied_force,
-    recovered_force,
-    regen_limit,
-    running_resistance,
-    source_energy,
+from railopt.physics.motion.laws import Vehicle, source_energy
+from railopt.physics.motion.limits import applied_force, recovered_force, regen_limit
+from railopt.physics.motion.newton import (
+    Conditions,
+    acceleration_under,
+    conditions_at,
+    holding_force,
 )
 from railopt.physics.motion.stepping import advance, speed_of
 
@@ -30,6 +30,7 @@ POWER, HOLD, COAST, REGEN, BRAKE = range(5)
 _SLOWING = 0.02
 # A mode that lasts no longer than this (s) is an artefact of rounding.
 _INSTANT = 0.01
+_CLEAR_OF_FLOOR = 1.002
 
 
 class Band(NamedTuple):
@@ -151,64 +152,48 @@ def _steer(
     band, is_forced = -1, False
     band_low, band_high, slowing = 0.0, np.inf, COAST
     for i in range(first, last):
-        line_force, tunnel, power = course.line_force[i], course.tunnel[i], course.power[i]
-        position, finish = course.edges[i], course.edges[i + 1]
+        here, position, finish = (
+            conditions_at(course.along, i),
+            course.edges[i],
+            course.edges[i + 1],
+        )
         while position < finish:
-            speed = speed_of(kinetic)
-            resisting = running_resistance(vehicle, speed, 2 * kinetic, tunnel) + line_force
             while bands[band + 1, 0] <= position:
                 band += 1
                 band_low, band_high = bands[band, 1] ** 2 / 2, bands[band, 2] ** 2 / 2
                 slowing = int(bands[band, 3])
             later = min(finish, bands[band + 1, 0])
-            here, there = finish - position, finish - later
-            step = finish - course.edges[i]
-            fall = (course.ceiling_start[i] - course.ceiling_end[i]) / step
-            ceiling = course.ceiling_end[i] + here * fall
-            next_ceiling = course.ceiling_end[i] + there * fall
-            fall = (course.floor_start[i] - course.floor_end[i]) / step
-            floor, next_floor = (
-                course.floor_end[i] + here * fall,
-                course.floor_end[i] + there * fall,
-            )
+            floor, ceiling = _guards_at(course, i, position)
+            next_floor, next_ceiling = _guards_at(course, i, later)
 
-            close = 1e-9 * (1 + kinetic)
-            is_forced = next_floor > 0 and kinetic <= floor * (1.002 if is_forced else 1) + close
-            high = course.top[i] if is_forced else min(band_high, course.top[i])
-            low = high if is_forced else min(band_low, high)
-            demand, aim, mode = 0.0, low if resisting > 0 else high, COAST
-            if kinetic < low - close:
-                demand, aim, mode = np.inf, low, POWER
-            elif kinetic > high + close:
-                aim = high
-                if slowing != COAST:
-                    can_slow = regen_limit(vehicle, speed) + resisting > _SLOWING * vehicle.inertia
-                    demand, mode = -np.inf, slowing if can_slow else BRAKE
-                elif resisting <= 0:
-                    demand, mode = resisting, HOLD
-            elif abs(kinetic - aim) <= close:
-                demand, mode = resisting, HOLD
+            # Once the floor has made the train pull, it goes on until it is well clear of it.
+            close, margin = _close(kinetic), _CLEAR_OF_FLOOR if is_forced else 1.0
+            is_forced = next_floor > 0 and kinetic <= floor * margin + close
+            if is_forced:
+                low = high = course.top[i]
+            else:
+                high = min(band_high, course.top[i])
+                low = min(band_low, high)
             is_late = kinetic > ceiling + 1e-3  # Only an entry speed can lie above the ceiling.
             if is_late:
-                demand, aim, mode = -np.inf, kinetic, BRAKE
-            if power == 0 and demand > 0:
-                demand, aim, mode = 0.0, high, COAST
-            length, after, force = later - position, kinetic, demand
-            if mode == REGEN:
-                after, force = advance(electric, line_force, tunnel, kinetic, length, demand, power)
-            elif mode != HOLD or not _can_hold(vehicle, speed, resisting, power):
-                after, force = advance(vehicle, line_force, tunnel, kinetic, length, demand, power)
+                mode, aim = BRAKE, kinetic
+            else:
+                mode, aim = _chosen(vehicle, here, kinetic, low, high, slowing)
+            train = electric if mode == REGEN else vehicle
+            after, force = _driven(train, here, kinetic, later - position, mode)
             if mode == HOLD and abs(after - kinetic) > close:
                 mode = POWER if after < kinetic else BRAKE
 
+            # The step ends early where the train meets a guard or the speed that it aims for.
             share = 1.0
             if is_late:
-                share = min(
-                    (kinetic - ceiling) / max(kinetic - ceiling + next_ceiling - after, close), 1.0
-                )
+                excess = kinetic - ceiling
+                share = min(excess / max(excess + next_ceiling - after, close), 1.0)
             elif kinetic >= ceiling - close and after > next_ceiling + close:
                 after, force = next_ceiling, course.ceiling_force[i]
                 mode = REGEN if course.is_gentle[i] else BRAKE
+                if force == 0:  # A steep rise slows the train as fast as it may brake.
+                    mode = COAST
             else:
                 if after > next_ceiling + close:
                     share = (ceiling - kinetic) / (ceiling - kinetic + after - next_ceiling)
@@ -221,18 +206,18 @@ def _steer(
                 after = kinetic + share * (after - kinetic)
             if after <= close and next_ceiling > close:
                 return points[:used], True
+
+            speed = speed_of(kinetic)
             kinetic = 0.0 if later == finish and next_ceiling == 0 else max(after, 0.0)
             if later > position:
                 length, next_speed = later - position, speed_of(kinetic)
                 time = 2 * length / (speed + next_speed)
-                regen = recovered_force(vehicle, force, speed, next_speed)
+                regen = recovered_force(vehicle, here, force, speed, next_speed)
+                energy = source_energy(vehicle, max(force, 0) * length, regen * length, time)
                 if used == len(points):
                     points = with_room(points, used)
                 points[used, 0], points[used, 1], points[used, 2] = later, next_speed, force
-                points[used, 3], points[used, 4] = mode, time
-                points[used, 5] = source_energy(
-                    vehicle, max(force, 0) * length, regen * length, time
-                )
+                points[used, 3], points[used, 4], points[used, 5] = mode, time, energy
                 used += 1
             position = later
         if abs(speed_of(kinetic) - rejoin[i + 1]) < 1e-6:
@@ -241,6 +226,58 @@ def _steer(
 
 
 @law
-def _can_hold(vehicle: Vehicle, speed: float, resisting: float, power: float) -> bool:
-    force: float = applied_force(vehicle, resisting, speed, resisting)
-    return force == resisting and force * speed <= power
+def _close(kinetic: float) -> float:
+    """A difference in v²/2 that is only rounding."""
+    return 1e-9 * (1 + kinetic)
+
+
+@law
+def _guards_at(course: Course, i: int, position: float) -> tuple[float, float]:
+    """The floor and the ceiling at a position within step i."""
+    ahead = (course.edges[i + 1] - position) / (course.edges[i + 1] - course.edges[i])
+    floor = course.floor_end[i] + ahead * (course.floor_start[i] - course.floor_end[i])
+    ceiling = course.ceiling_end[i] + ahead * (course.ceiling_start[i] - course.ceiling_end[i])
+    return floor, ceiling
+
+
+@law
+def _chosen(
+    vehicle: Vehicle, here: Conditions, kinetic: float, low: float, high: float, slowing: int
+) -> tuple[int, float]:
+    """The mode that keeps v²/2 within a band, and the edge of the band that it heads for."""
+    speed, close = speed_of(kinetic), _close(kinetic)
+    holding, has_power = holding_force(vehicle, here, speed), here.traction_power > 0
+    if kinetic < low - close:
+        return (POWER, low) if has_power else (COAST, high)
+    if kinetic > high + close:
+        if slowing == COAST:
+            return (COAST if holding > 0 else HOLD), high
+        electric = -regen_limit(vehicle, speed, here)
+        can_slow = acceleration_under(vehicle, here, electric, speed, 2 * kinetic) < -_SLOWING
+        return (slowing if can_slow else BRAKE), high
+    aim = low if holding > 0 else high
+    if abs(kinetic - aim) > close:
+        return COAST, aim
+    return (HOLD, aim) if has_power or holding <= 0 else (COAST, high)
+
+
+@law
+def demand_of(mode: int) -> float:
+    """The force that a mode other than holding asks for."""
+    if mode == POWER:
+        return np.inf
+    return 0.0 if mode == COAST else -np.inf
+
+
+@law
+def _driven(
+    vehicle: Vehicle, here: Conditions, kinetic: float, length: float, mode: int
+) -> tuple[float, float]:
+    """v²/2 after a length in one mode, and the force on the way."""
+    demand = demand_of(mode)
+    if mode == HOLD:
+        speed = speed_of(kinetic)
+        demand = holding_force(vehicle, here, speed)
+        if applied_force(vehicle, here, demand, speed, speed * speed) == demand:
+            return kinetic, demand
+    return advance(vehicle, here, kinetic, length, demand)

@@ -10,15 +10,16 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from railopt.core.arrays import Floats, Ints, kernel, law
-from railopt.physics.motion.laws import (
-    Vehicle,
+from railopt.physics.motion.laws import Vehicle, bus_power
+from railopt.physics.motion.limits import (
     braking_limit,
-    bus_power,
+    power_limit,
     regen_limit,
-    running_resistance,
     share_above_cutoff,
     traction_limit,
+    within_comfort,
 )
+from railopt.physics.motion.newton import Conditions, acceleration_under, conditions_at, wheel_force
 from railopt.physics.motion.stepping import advance
 from railopt.physics.motion.trajectory import Trajectory
 
@@ -45,7 +46,7 @@ class Commands(NamedTuple):
 class Body(NamedTuple):
     """A ``Vehicle`` without its tables, which would slow every call of a law in a kernel."""
 
-    inertia: float
+    inertia: float  # MOVING
     max_speed: float
     davis_a: float
     davis_b: float
@@ -63,14 +64,18 @@ class Course(NamedTuple):
     limits: Floats
     """At even steps of speed, a row of the most traction, electric braking and braking in all."""
     length: Floats
-    line_force: Floats
-    tunnel: Floats
-    traction_power: Floats
-    regen_power: Floats
-    """As in the route's sections: 0 where the wire is dead."""
+    along: Conditions
     highest: Floats
     lowest: Floats
     """Bounds of v²/2 at each point."""
+
+    def coasting_gain(self, speed: float) -> Floats:
+        """What a coasting train gains in v²/2 in each step, at about this speed."""
+        rate = acceleration_under(self.body, self.along, 0.0, speed, speed**2)
+        return np.asarray(rate * self.length)
+
+    tunnel = property(lambda self: self.along.tunnel)  # MOVING
+    line_force = property(lambda self: self.along.line_force)  # MOVING
 
 
 class Runs(NamedTuple):
@@ -85,22 +90,22 @@ class Runs(NamedTuple):
 def course_of(fastest: Trajectory, position: Floats) -> Course:
     """Lay out the leg that ``position`` covers, on the route that ``fastest`` runs flat out."""
     route, vehicle, length = fastest.route, fastest.route.vehicle, np.diff(position)
-    line_force = route.mean_between(route.sections.line_force, position)
-    tunnel = route.mean_between(route.sections.tunnel, position)
-    section = route.section_at(position[:-1] + length / 2)
-    powers = route.sections.traction_power[section], route.sections.regen_power[section]
+    along = route.conditions_between(position)
     highest = fastest.speed_at(position) ** 2 / 2
     crawl = min(_CRAWL**2 / 2, highest.max() / 25)
     lowest = highest.copy()
     for i in range(len(length) - 1, 0, -1):
-        back = lowest[i + 1], -length[i], np.inf, powers[0][i]
-        needed, _ = advance(vehicle, line_force[i], tunnel[i], *back)
+        needed, _ = advance(vehicle, conditions_at(along, i), lowest[i + 1], -length[i], np.inf)
         lowest[i] = min(max(needed, crawl), highest[i])
     speeds = np.linspace(0, vehicle.max_speed, _TABLE_ROWS)
-    limits = [limit(vehicle, speeds) for limit in (traction_limit, regen_limit, braking_limit)]
+    # The mass is the same throughout a leg, so only the supply is left to each step.
+    on_leg = conditions_at(along, 0)._replace(traction_power=vehicle.traction_power)
+    limits = [
+        limit(vehicle, speeds, on_leg) for limit in (traction_limit, regen_limit, braking_limit)
+    ]
     body = cast(Vehicle, Body(*(getattr(vehicle, name) for name in Body._fields)))
     table = np.column_stack(limits)
-    return Course(body, table, length, line_force, tunnel, *powers, highest, lowest)
+    return Course(body, table, length, along, highest, lowest)
 
 
 def run_commands(vehicle: Vehicle, course: Course, stretch: Ints, commands: Commands) -> Runs:
@@ -131,22 +136,22 @@ def _plan_backwards(
     for j in range(len(descent)):
         coast_above[last, j] = brake_above[last, j] = course.highest[last]
     for i in range(last - 1, -1, -1):
-        row, highest, tunnel = stretch[i], course.highest[i], course.tunnel[i]
-        line_force, reach = course.line_force[i], course.length[i] / body.inertia
+        row, highest = stretch[i], course.highest[i]
+        here, length = conditions_at(course.along, i), course.length[i]
         for j in range(len(descent)):
             braked = ahead = brake_above[i + 1, j]
             for _ in range(2):  # The brake is weaker at the step's mean speed than at its end.
                 speed = np.sqrt(max(ahead + braked, 0.0))
-                slowing = running_resistance(body, speed, speed**2, tunnel) + line_force
-                braked = ahead + reach * (slowing + limits[_row(body, speed), _REGEN])
+                force = -limits[_row(body, speed), _REGEN]
+                braked = ahead - length * acceleration_under(body, here, force, speed, speed**2)
             braked = min(max(braked, friction_below[row, j] ** 2 / 2), highest)
-            if course.regen_power[i]:
+            if here.recovered_power:
                 braked = min(braked, descent[j] ** 2 / 2)
             brake_above[i, j] = braked
 
             ahead = coast_above[i + 1, j]
-            slowing = running_resistance(body, np.sqrt(2 * ahead), 2 * ahead, tunnel)
-            coasted = max(ahead + reach * (slowing + line_force), coast_to[row, j] ** 2 / 2)
+            rate = acceleration_under(body, here, 0.0, np.sqrt(2 * ahead), 2 * ahead)
+            coasted = max(ahead - length * rate, coast_to[row, j] ** 2 / 2)
             coast_above[i, j] = min(coasted, braked, cruise[row, j] ** 2 / 2)
 
 
@@ -164,33 +169,29 @@ def _drive_forwards(
     for j in range(len(effort)):
         speed[0, j] = np.sqrt(2 * course.highest[0])
     for i in range(len(course.length)):
-        line_force, tunnel, rate = (
-            course.line_force[i],
-            course.tunnel[i],
-            body.inertia / course.length[i],
-        )
+        here, per_metre = conditions_at(course.along, i), 1 / course.length[i]
+        rate = here.inertia * per_metre
         highest, lowest = course.highest[i + 1], course.lowest[i + 1]
-        traction_power, regen_power = course.traction_power[i], course.regen_power[i]
         for j in range(len(effort)):
             speed[i + 1, j] = speed[i, j]
         for _ in range(2):  # Predict the speed at the step's end, then correct it.
             for j in range(len(effort)):
                 before, after = speed[i, j], speed[i + 1, j]
                 mean, mean_square = (before + after) / 2, (before**2 + after**2) / 2
-                resisting = running_resistance(body, mean, mean_square, tunnel) + line_force
-                to_stop, row = resisting - rate * before**2 / 2, _row(body, mean)
-                most = min(limits[row, _TRACTION], traction_power / max(mean, 1e-9))
+                # Ending the step at v²/2 takes the force to_stop + rate · v²/2.
+                to_stop = wheel_force(body, here, -per_metre * before**2 / 2, mean, mean_square)
+                row = _row(body, mean)
+                most = min(limits[row, _TRACTION], power_limit(here.traction_power, mean))
                 demand = max(min(effort[j] * most, to_stop + rate * coast_above[i + 1, j]), 0.0)
                 demand = min(demand, to_stop + rate * brake_above[i + 1, j])
                 demand = max(demand, -limits[row, _REGEN], to_stop + rate * lowest)
-                demand = max(demand, resisting - body.inertia * body.deceleration)
-                demand = min(demand, resisting + body.inertia * body.acceleration)
+                demand = within_comfort(body, here, demand, mean, mean_square)
                 applied = min(max(demand, -limits[row, _BRAKING]), most)
                 kinetic = min(max((applied - to_stop) / rate, lowest / 2), highest)
                 speed[i + 1, j], force[i, j] = np.sqrt(2 * kinetic), to_stop + rate * kinetic
         for j in range(len(effort)):
             before, after = speed[i, j], speed[i + 1, j]
             mean = (before + after) / 2
-            most = min(limits[_row(body, mean), _REGEN], regen_power / mean)
+            most = min(limits[_row(body, mean), _REGEN], power_limit(here.recovered_power, mean))
             electric = min(max(-force[i, j], 0.0), most)
             regen[i, j] = electric * share_above_cutoff(body, before, after)

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.core.arrays import Bools, Floats, kernel
-from railopt.physics.motion.laws import Vehicle, running_resistance, traction_limit
+from railopt.physics.motion.laws import Vehicle
+from railopt.physics.motion.limits import traction_limit
+from railopt.physics.motion.newton import Conditions, conditions_at, holding_force
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.stepping import advance
 from railopt.physics.motion.trajectory import Trajectory
@@ -24,10 +26,9 @@ class Course(NamedTuple):
     """A route in short steps. The guards are in v²/2, and straight within a step."""
 
     edges: Floats
-    line_force: Floats
-    tunnel: Floats
-    power: Floats
+    along: Conditions
     top: Floats
+    """The speed limit of each step."""
     ceiling_start: Floats
     ceiling_end: Floats
     ceiling_force: Floats
@@ -57,26 +58,24 @@ def course_of(
 
     A step brakes electrically alone if that keeps its ceiling above ``gentle_above``, a speed.
     """
-    vehicle, sections = route.vehicle, route.on_edges(edges).sections
-    resisting = running_resistance(vehicle, _CLEARING, _CLEARING**2, sections.tunnel)
-    pull = np.minimum(traction_limit(vehicle, _CLEARING), sections.traction_power / _CLEARING)
-    least = np.append(0.0, _CLEARING * (pull <= resisting + sections.line_force))
+    route = route.on_edges(edges)
+    vehicle, sections, along = route.vehicle, route.sections, route.conditions
+    can_pull = traction_limit(vehicle, _CLEARING, along) > holding_force(vehicle, along, _CLEARING)
+    least = np.append(0.0, np.where(can_pull, 0.0, _CLEARING))
     for position, speed in {**floors, edges[-1]: route.exit_speed}.items():
         least[np.searchsorted(edges, position)] = speed
     steps = len(edges) - 1
     gentle = np.full(steps, np.inf) if gentle_above is None else gentle_above**2 / 2
     course = Course(
-        edges,
-        sections.line_force,
-        sections.tunnel,
-        sections.traction_power,
-        sections.limit**2 / 2,
-        np.empty(steps),
-        sections.edge_limit[1:] ** 2 / 2,
-        np.empty(steps),
-        np.isfinite(gentle),
-        np.zeros(steps),
-        least[1:] ** 2 / 2,
+        edges=edges,
+        along=along,
+        top=sections.limit**2 / 2,
+        ceiling_start=np.empty(steps),
+        ceiling_end=sections.edge_limit[1:] ** 2 / 2,
+        ceiling_force=np.empty(steps),
+        is_gentle=np.isfinite(gentle),
+        floor_start=np.zeros(steps),
+        floor_end=least[1:] ** 2 / 2,
     )
     _work_back(vehicle, electric_only(vehicle), course, gentle)
     return course
@@ -86,21 +85,20 @@ def course_of(
 def _work_back(vehicle: Vehicle, electric: Vehicle, course: Course, gentle_above: Floats) -> None:
     ceiling, floor, runs_away = np.inf, 0.0, False
     for i in range(len(course.top) - 1, -1, -1):
-        line_force, tunnel = course.line_force[i], course.tunnel[i]
-        back = course.edges[i] - course.edges[i + 1]
+        here, back = conditions_at(course.along, i), course.edges[i] - course.edges[i + 1]
         end = course.ceiling_end[i] = min(ceiling, course.top[i], course.ceiling_end[i])
         force = 0.0
-        if end == course.top[i] and line_force >= 0:  # Any brake holds a limit here.
+        if end == course.top[i] and here.line_force >= 0:  # Any brake holds a limit here.
             ceiling, runs_away = end + 1.0, False
         elif course.is_gentle[i]:
-            ceiling, force = advance(electric, line_force, tunnel, end, back, -np.inf, np.inf)
+            ceiling, force = advance(electric, here, end, back, -np.inf)
             runs_away = ceiling < end and (runs_away or ceiling < gentle_above[i])
             course.is_gentle[i] = not runs_away
-        if not course.is_gentle[i] and (end < course.top[i] or line_force < 0):
-            ceiling, force = advance(vehicle, line_force, tunnel, end, back, -np.inf, np.inf)
+        if not course.is_gentle[i] and (end < course.top[i] or here.line_force < 0):
+            ceiling, force = advance(vehicle, here, end, back, -np.inf)
         course.ceiling_start[i], course.ceiling_force[i] = ceiling, force
         ceiling = min(max(ceiling, 0.0), course.top[i])
         floor = course.floor_end[i] = min(max(floor, course.floor_end[i]), end)
         if floor > 0:
-            floor, _ = advance(vehicle, line_force, tunnel, floor, back, np.inf, course.power[i])
+            floor, _ = advance(vehicle, here, floor, back, np.inf)
             course.floor_start[i] = floor

@@ -7,9 +7,10 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints, kernel
 from railopt.core.errors import InfeasibleError
 from railopt.core.units import KMH
-from railopt.physics.motion.laws import Vehicle, running_resistance
+from railopt.physics.motion.laws import Vehicle
+from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.route import Route, Sections
-from railopt.physics.motion.stepping import advance, speed_of, step_length
+from railopt.physics.motion.stepping import advance, force_to_reach, speed_of, step_length
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 
 # Below this speed (m/s), a train that is not gaining speed counts as stalled.
@@ -40,7 +41,7 @@ def braking_ceiling(route: Route) -> Ceiling:
                 f"the {name} speed of {speed / KMH:g} km/h is above the limit there, "
                 f"{limit / KMH:g} km/h"
             )
-    pieces, runaway_at = _brake_backwards(route.vehicle, route.sections)
+    pieces, runaway_at = _brake_backwards(route.vehicle, route.conditions, route.sections)
     if not np.isnan(runaway_at):
         raise InfeasibleError(
             f"the brakes cannot hold the train on the descent at {route.place(runaway_at)}: "
@@ -71,7 +72,7 @@ def _first_target(route: Route, ceiling: Ceiling) -> str:
 def flat_out(route: Route) -> Trajectory:
     """Run in the least time. Raise ``InfeasibleError``, with the place, if the train cannot."""
     points, stalled_at = _pull_forwards(
-        route.vehicle, route.sections, braking_ceiling(route), route.entry_speed**2 / 2
+        route.vehicle, route.conditions, braking_ceiling(route), route.entry_speed**2 / 2
     )
     if not np.isnan(stalled_at):
         raise InfeasibleError(_why_it_stalls(route, stalled_at))
@@ -111,25 +112,20 @@ def with_room(rows: Floats, used: int) -> Floats:
 
 
 @kernel
-def _brake_backwards(vehicle: Vehicle, sections: Sections) -> tuple[Floats, float]:
+def _brake_backwards(
+    vehicle: Vehicle, along: Conditions, sections: Sections
+) -> tuple[Floats, float]:
     """Rows of position, v²/2 at the start and at the end, and section; last piece first."""
     pieces, used = np.empty((1024, 4)), 0
     kinetic = np.inf
     for i in range(len(sections.limit) - 1, -1, -1):
-        line_force, tunnel = sections.line_force[i], sections.tunnel[i]
-        top = sections.limit[i] ** 2 / 2
+        here, top = conditions_at(along, i), sections.limit[i] ** 2 / 2
         kinetic = min(kinetic, top, sections.edge_limit[i + 1] ** 2 / 2)
-        position, begin, power = (
-            sections.edges[i + 1],
-            sections.edges[i],
-            sections.traction_power[i],
-        )
+        position, begin = sections.edges[i + 1], sections.edges[i]
         while position > begin:
-            length = step_length(vehicle, line_force, tunnel, kinetic, -np.inf, power)
+            length = step_length(vehicle, here, kinetic, -np.inf)
             earlier = begin if position - begin < 1.2 * length else position - length
-            before, _ = advance(
-                vehicle, line_force, tunnel, kinetic, earlier - position, -np.inf, power
-            )
+            before, _ = advance(vehicle, here, kinetic, earlier - position, -np.inf)
             if before <= kinetic and speed_of(before) < _CRAWL:
                 return pieces[:used], position
             if before >= top:
@@ -149,22 +145,20 @@ def _brake_backwards(vehicle: Vehicle, sections: Sections) -> tuple[Floats, floa
 
 @kernel
 def _pull_forwards(
-    vehicle: Vehicle, sections: Sections, ceiling: Ceiling, kinetic: float
+    vehicle: Vehicle, along: Conditions, ceiling: Ceiling, kinetic: float
 ) -> tuple[Floats, float]:
     """Rows of position, v²/2 and the force that led there."""
     points, used = np.empty((1024, 3)), 1
     points[0, 0], points[0, 1], points[0, 2] = ceiling.edges[0], kinetic, 0.0
     for piece in range(len(ceiling.section)):
-        i = ceiling.section[piece]
-        line_force, tunnel = sections.line_force[i], sections.tunnel[i]
-        power = sections.traction_power[i]
+        here = conditions_at(along, ceiling.section[piece])
         position, finish = ceiling.edges[piece], ceiling.edges[piece + 1]
         slope = (ceiling.end[piece] - ceiling.start[piece]) / (finish - position)
         while position < finish:
-            length = step_length(vehicle, line_force, tunnel, kinetic, np.inf, power)
+            length = step_length(vehicle, here, kinetic, np.inf)
             later = finish if finish - position < 1.2 * length else position + length
             length = later - position
-            after, force = advance(vehicle, line_force, tunnel, kinetic, length, np.inf, power)
+            after, force = advance(vehicle, here, kinetic, length, np.inf)
             top = ceiling.end[piece] - slope * (finish - later)
             if after > top:
                 headroom = top - slope * length - kinetic
@@ -172,13 +166,10 @@ def _pull_forwards(
                 if _SLIVER < reach < length - _SLIVER:
                     later, length = position + reach, reach
                 after = ceiling.end[piece] - slope * (finish - later)
-                mean_speed = (speed_of(kinetic) + speed_of(after)) / 2
-                resistance = running_resistance(vehicle, mean_speed, kinetic + after, tunnel)
-                force = vehicle.inertia * (after - kinetic) / length + resistance + line_force
+                force = force_to_reach(vehicle, here, kinetic, after, length)
             elif after <= kinetic and speed_of(after) < _CRAWL:
-                return points[:used], position + length * kinetic / max(
-                    kinetic - min(after, 0.0), 1e-12
-                )
+                share = kinetic / max(kinetic - min(after, 0.0), 1e-12)
+                return points[:used], position + share * length
             points = with_room(points, used)
             points[used, 0], points[used, 1], points[used, 2] = later, after, force
             used += 1

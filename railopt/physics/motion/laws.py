@@ -1,10 +1,14 @@
-"""The laws of motion and energy. Each serves floats, arrays, Pyomo expressions and kernels."""
+"""A train in SI, what resists it, and what it loses.
 
-from typing import Any, NamedTuple
+A ``law`` serves floats, arrays, Pyomo expressions and kernels alike. The law of motion is in
+``newton``, and the limits on force are in ``limits``.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from railopt.core.arrays import Floats, law
+from railopt.core.arrays import Floats, Quantity, law
 from railopt.core.notices import notice
 from railopt.core.units import GRAVITY, KILO, KMH
 from railopt.data.loss_map import LossMap
@@ -22,11 +26,19 @@ _TIGHTEST = 1.5
 
 
 class Vehicle(NamedTuple):
-    """A train in SI, in a form that kernels accept. A limit that does not apply is infinite."""
+    """A train in SI, in a form that kernels accept. A limit that does not apply is infinite.
 
-    mass: float
-    inertia: float
-    """Mass times the rotating mass factor."""
+    It has no mass, since that may change at a stop: see ``Route.conditions``.
+    """
+
+    mass: float  # MOVING
+    inertia: float  # MOVING
+    brake_force: float  # MOVING
+    rotating_factor: float
+    grip: float
+    """The force that adhesion passes to the rail for each kg on the wheels."""
+    driven_mass: float
+    """On the driven axles; infinite if all are driven."""
     length: float
     max_speed: float
     davis_a: float
@@ -36,6 +48,7 @@ class Vehicle(NamedTuple):
     """Of the train's own curve law, per unit of weight; NaN for Röckl's."""
     curve_r0: float
     traction_force: float
+    """Within adhesion where the train is heaviest; likewise ``regen_force``."""
     traction_power: float
     effort_speeds: Floats
     effort_forces: Floats
@@ -47,8 +60,6 @@ class Vehicle(NamedTuple):
     friction_force: float
     friction_speeds: Floats
     friction_forces: Floats
-    brake_force: float
-    """What adhesion allows both brakes together."""
     acceleration: float
     deceleration: float
     traction_efficiency: float
@@ -60,7 +71,7 @@ class Vehicle(NamedTuple):
 
 
 def vehicle_of(train: Train, length_m: float | None = None) -> Vehicle:
-    """Convert a train to SI, folding adhesion into its force limits."""
+    """Convert a train to SI. If its mass changes on the way, give it at its heaviest."""
 
     def limit(value: float | None, factor: float = KILO) -> float:
         return np.inf if value is None else value * factor
@@ -70,7 +81,8 @@ def vehicle_of(train: Train, length_m: float | None = None) -> Vehicle:
             notice(f"{train.label}: {doubt}")
     mass = train.mass_t * KILO
     grip = limit(train.adhesion_coefficient, GRAVITY)
-    driven_grip = grip * (train.adhesive_mass_t or train.mass_t) * KILO
+    driven_mass = limit(train.adhesive_mass_t)
+    driven_grip = grip * min(driven_mass, mass)
     traction, regen, friction = map(
         _in_si, (train.tractive_effort_kn, train.regen_effort_kn, train.friction_effort_kn)
     )
@@ -97,6 +109,9 @@ def vehicle_of(train: Train, length_m: float | None = None) -> Vehicle:
     return Vehicle(
         mass=mass,
         inertia=mass * train.rotating_mass_factor,
+        rotating_factor=float(train.rotating_mass_factor),
+        grip=grip,
+        driven_mass=driven_mass,
         length=float(train.length_m if length_m is None else length_m),
         max_speed=top_speed,
         davis_a=train.resistance_a_kn * KILO,
@@ -144,17 +159,25 @@ def has_loss_map(vehicle: Vehicle) -> bool:
 
 
 @law
-def running_resistance(vehicle: Vehicle, speed: Any, speed_squared: Any, tunnel: Any) -> Any:
+def has_tables(vehicle: Vehicle) -> bool:
+    """Whether traction or a brake has a table of force against speed."""
+    return len(vehicle.effort_speeds) + len(vehicle.regen_speeds) + len(vehicle.friction_speeds) > 0
+
+
+@law
+def running_resistance(
+    vehicle: Vehicle, speed: Quantity, square: Quantity, tunnel: Quantity
+) -> Quantity:
     """Davis resistance plus a tunnel's. The square comes apart so that a step may pass its mean."""
-    return vehicle.davis_a + vehicle.davis_b * speed + (vehicle.davis_c + tunnel) * speed_squared
+    return vehicle.davis_a + vehicle.davis_b * speed + (vehicle.davis_c + tunnel) * square
 
 
-def gradient_force(mass: float, slope: Any) -> Any:
+def gradient_force(mass: Floats, slope: Floats) -> Floats:
     """Weight along the track, positive uphill."""
     return mass * GRAVITY * slope
 
 
-def curve_resistance(vehicle: Vehicle, curvature: Floats) -> Floats:
+def curve_resistance(vehicle: Vehicle, mass: Floats, curvature: Floats) -> Floats:
     """The force k/(r − r₀), Röckl's or the train's own; in curvature, which is 0 when straight."""
     bend = np.abs(curvature)
     is_wide = bend <= (1 + 1e-12) / 300
@@ -168,35 +191,13 @@ def curve_resistance(vehicle: Vehicle, curvature: Floats) -> Floats:
             "they count as that; curve_resistance_k gives a train a law of its own"
         )
     bend = bend / excess
-    return np.asarray(vehicle.mass * GRAVITY * k * bend / (1 - r0 * bend))
+    return np.asarray(mass * GRAVITY * k * bend / (1 - r0 * bend))
 
 
 @law
-def traction_loss(vehicle: Vehicle, traction: Any, speed: Any) -> Any:
-    """Power lost on the way to the wheel. A map loses some even at no force."""
-    if len(vehicle.traction_losses.watts):
-        return mapped_loss(vehicle.traction_losses, traction, speed)
-    return traction * speed * (1 / vehicle.traction_efficiency - 1)
-
-
-@law
-def regen_loss(vehicle: Vehicle, regen: Any, speed: Any) -> Any:
-    """Power lost on the way back, beyond what ``traction_loss`` counts at no force."""
-    if len(vehicle.regen_losses.watts):
-        idle = traction_loss(vehicle, 0.0 * regen, speed)
-        return mapped_loss(vehicle.regen_losses, regen, speed) - idle
-    return regen * speed * (1 - vehicle.regen_efficiency)
-
-
-@law
-def bus_power(vehicle: Vehicle, traction: Any, regen: Any, speed: Any) -> Any:
-    """Net power from the supply, with auxiliaries, at a tractive and a regenerating force."""
-    losses = traction_loss(vehicle, traction, speed) + regen_loss(vehicle, regen, speed)
-    return (traction - regen) * speed + losses + vehicle.auxiliary_power
-
-
-@law
-def source_energy(vehicle: Vehicle, traction_work: Any, regen_work: Any, duration: Any) -> Any:
+def source_energy(
+    vehicle: Vehicle, traction_work: Quantity, regen_work: Quantity, duration: Quantity
+) -> Quantity:
     """Net energy at constant efficiencies. Under a loss map it is a lower bound, and no more."""
     return (
         traction_work / vehicle.traction_efficiency
@@ -206,87 +207,45 @@ def source_energy(vehicle: Vehicle, traction_work: Any, regen_work: Any, duratio
 
 
 @law
-def traction_limit(vehicle: Vehicle, speed: Any) -> Any:
-    """Most tractive force at a speed: force, adhesion, power and the effort table."""
-    force = np.minimum(vehicle.traction_force, vehicle.traction_power / np.maximum(speed, 1e-9))
-    if len(vehicle.effort_speeds):
-        force = np.minimum(force, _tabulated(vehicle.effort_speeds, vehicle.effort_forces, speed))
-    return force
+def traction_loss(vehicle: Vehicle, traction: Quantity, speed: Quantity) -> Quantity:
+    """Power lost on the way to the wheel. A map loses some even at no force."""
+    if len(vehicle.traction_losses.watts):
+        return mapped_loss(vehicle.traction_losses, traction, speed)
+    return traction * speed * (source_energy(vehicle, 1.0, 0.0, 0.0) - 1)
 
 
 @law
-def _tabulated(speeds: Floats, forces: Floats, speed: Any) -> Any:
-    # Numba's np.interp allocates on every call and takes seconds to compile.
-    inside = np.minimum(np.maximum(speed, speeds[0]), speeds[-1])
-    above = np.searchsorted(speeds, inside)
-    below = np.maximum(above - 1, 0)
-    share = (inside - speeds[below]) / np.maximum(speeds[above] - speeds[below], 1e-300)
-    return forces[below] + share * (forces[above] - forces[below])
+def regen_loss(vehicle: Vehicle, regen: Quantity, speed: Quantity) -> Quantity:
+    """Power lost on the way back, beyond what ``traction_loss`` counts at no force."""
+    if len(vehicle.regen_losses.watts):
+        idle = traction_loss(vehicle, 0.0 * regen, speed)
+        return mapped_loss(vehicle.regen_losses, regen, speed) - idle
+    return regen * speed * (1 + source_energy(vehicle, 0.0, 1.0, 0.0))
 
 
 @law
-def regen_limit(vehicle: Vehicle, speed: Any) -> Any:
-    """Most electric braking force at a speed."""
-    force = np.minimum(vehicle.regen_force, vehicle.regen_power / np.maximum(speed, 1e-9))
-    if len(vehicle.regen_speeds):
-        force = np.minimum(force, _tabulated(vehicle.regen_speeds, vehicle.regen_forces, speed))
-    return force
+def bus_power(vehicle: Vehicle, traction: Quantity, regen: Quantity, speed: Quantity) -> Quantity:
+    """Net power from the supply, with auxiliaries, at a tractive and a regenerating force."""
+    losses = traction_loss(vehicle, traction, speed) + regen_loss(vehicle, regen, speed)
+    return (traction - regen) * speed + losses + vehicle.auxiliary_power
 
 
 @law
-def friction_limit(vehicle: Vehicle, speed: Any) -> Any:
-    """Most friction braking force at a speed."""
-    force = vehicle.friction_force + 0.0 * speed
-    if len(vehicle.friction_speeds):
-        table = _tabulated(vehicle.friction_speeds, vehicle.friction_forces, speed)
-        force = np.minimum(force, table)
-    return force
+def standing_power(vehicle: Vehicle) -> float:
+    """What a train draws at rest: its auxiliaries, and what a map loses at no load."""
+    return float(bus_power(vehicle, 0.0, 0.0, 0.0))
 
 
-@law
-def braking_limit(vehicle: Vehicle, speed: Any) -> Any:
-    """Most braking force at a speed, electric and friction together."""
-    both = regen_limit(vehicle, speed) + friction_limit(vehicle, speed)
-    return np.minimum(both, vehicle.brake_force)
+def __getattr__(name: str) -> Quantity:  # MOVING
+    if name not in (
+        "traction_limit",
+        "regen_limit",
+        "most_wheel_power",
+        "applied_force",
+        "share_above_cutoff",
+    ):
+        raise AttributeError(name)
+    from importlib import import_module
 
-
-@law
-def applied_force(vehicle: Vehicle, demand: Any, speed: Any, resisting: Any) -> Any:
-    """The wheel force that a demand gets: within the comfort limits, then within the train's.
-
-    ``resisting`` is everything that acts against the train. Where even full effort cannot keep
-    the acceleration comfortable, the train's limits win.
-    """
-    comfortable = np.minimum(
-        np.maximum(demand, resisting - vehicle.inertia * vehicle.deceleration),
-        resisting + vehicle.inertia * vehicle.acceleration,
-    )
-    return np.minimum(
-        np.maximum(comfortable, -braking_limit(vehicle, speed)), traction_limit(vehicle, speed)
-    )
-
-
-@law
-def recovered_force(vehicle: Vehicle, force: Any, speed: Any, next_speed: Any) -> Any:
-    """The part of a step's braking force that regenerates; the electric brake is used first."""
-    electric = np.minimum(np.maximum(-force, 0.0), regen_limit(vehicle, (speed + next_speed) / 2))
-    return electric * share_above_cutoff(vehicle, speed, next_speed)
-
-
-@law
-def share_above_cutoff(vehicle: Vehicle, speed: Any, next_speed: Any) -> Any:
-    """The share of a step's length that is run fast enough to regenerate."""
-    high, low = np.maximum(speed, next_speed) ** 2, np.minimum(speed, next_speed) ** 2
-    share = (high - vehicle.min_regen_speed**2) / np.maximum(high - low, 1e-12)
-    return np.minimum(np.maximum(share, 0.0), 1.0)
-
-
-def most_wheel_power(vehicle: Vehicle, supply: float) -> float:
-    """The greatest tractive power that takes no more than ``supply`` at the bus, at any speed."""
-    if not has_loss_map(vehicle):
-        return (supply - vehicle.auxiliary_power) * vehicle.traction_efficiency
-    speed = np.linspace(0, vehicle.max_speed, 401)[1:, None]
-    force = traction_limit(vehicle, speed) * np.linspace(0, 1, 401)
-    excess = bus_power(vehicle, force, 0.0 * force, speed) - supply
-    first_too_much = (excess > 0).cumsum(1).cumsum(1) == 1
-    return float((force * speed - excess)[first_too_much].min(initial=supply))
+    limits = import_module("railopt.physics.motion.limits")
+    return getattr(limits, "old_applied_force" if name == "applied_force" else name)

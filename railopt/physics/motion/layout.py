@@ -17,9 +17,9 @@ from railopt.physics.motion.laws import (
     Vehicle,
     curve_resistance,
     gradient_force,
-    most_wheel_power,
     vehicle_of,
 )
+from railopt.physics.motion.limits import most_wheel_power
 from railopt.physics.motion.line import Line, section_edges
 from railopt.physics.motion.route import Route, Sections
 
@@ -116,6 +116,7 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
     averaged_over = vehicle.length if run.average_gradient else 0.0
     edges = section_edges(line, np.union1d(stops, trip.marks), vehicle.length, averaged_over)
     middles = (edges[:-1] + edges[1:]) / 2
+    mass = np.full(len(middles), train.mass_t * KILO)
 
     if averaged_over > 0:
         slope = (line.altitude(middles) - line.altitude(middles - averaged_over)) / averaged_over
@@ -123,15 +124,16 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
         slope = line.slope(middles)
     gauss_offset = np.diff(edges) / (2 * np.sqrt(3))
     curve = (
-        curve_resistance(vehicle, line.curvature(middles - gauss_offset))
-        + curve_resistance(vehicle, line.curvature(middles + gauss_offset))
+        curve_resistance(vehicle, mass, line.curvature(middles - gauss_offset))
+        + curve_resistance(vehicle, mass, line.curvature(middles + gauss_offset))
     ) / 2
     wired = line.is_live(middles)
     drawn, returned = _supply_limits(train, vehicle, wired | (not line.tells_of_wires))
     sections = Sections(
         edges=edges,
         limit=np.minimum(line.limit_under_train(middles, vehicle.length), vehicle.max_speed),
-        line_force=gradient_force(vehicle.mass, slope) + curve,
+        mass=mass,
+        line_force=gradient_force(mass, slope) + curve,
         tunnel=_tunnel_coefficients(line.tunnel_area(middles), train),
         edge_limit=np.where(np.isin(edges, stops), 0.0, np.inf),
         traction_power=drawn,

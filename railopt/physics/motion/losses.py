@@ -1,11 +1,11 @@
 """A loss map, resampled so finely and evenly that a look-up needs no search."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from railopt.core.arrays import Floats, law
+from railopt.core.arrays import Floats, Quantity, law
 from railopt.core.units import KILO, KMH
 from railopt.data.loss_map import LossMap
 
@@ -46,13 +46,13 @@ def _through(knots: tuple[float, ...], rows: Floats, at: Floats, losses: LossMap
 
 
 @law
-def load_of(table: LossTable, force: Any, speed: Any) -> Any:
+def load_of(table: LossTable, force: Quantity, speed: Quantity) -> Quantity:
     """Force as a share of the most that the ratings allow at this speed."""
     return force * np.maximum(1 / table.rated_force, speed / table.rated_power)
 
 
 @law
-def mapped_loss(table: LossTable, force: Any, speed: Any) -> Any:
+def mapped_loss(table: LossTable, force: Quantity, speed: Quantity) -> Quantity:
     """The power lost at a force of zero or more."""
     column = np.minimum(load_of(table, force, speed) * (LOADS - 1), LOADS - 1.000001)
     row = np.minimum(speed * ((SPEEDS - 1) / table.top_speed), SPEEDS - 1.000001)

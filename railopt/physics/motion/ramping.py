@@ -5,8 +5,9 @@ import numpy as np
 from railopt.core.arrays import Floats, kernel
 from railopt.core.errors import InfeasibleError
 from railopt.core.units import KMH
-from railopt.physics.motion.laws import Vehicle, running_resistance, traction_loss
-from railopt.physics.motion.stepping import advance, speed_of
+from railopt.physics.motion.laws import Vehicle, traction_loss
+from railopt.physics.motion.newton import Conditions, conditions_at
+from railopt.physics.motion.stepping import advance, force_to_reach, speed_of
 from railopt.physics.motion.timing import dwells_of, layovers_of
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 
@@ -20,10 +21,9 @@ def ramped(run: Trajectory, ramp: float) -> Trajectory:
     inner, _ = run.at_times(np.interp(parts, np.arange(len(run.time)), run.time))
     inner[::_PARTS] = run.position
     position = np.unique(inner)
-    section = route.section_at((position[:-1] + position[1:]) / 2)
-    line_force, tunnel = route.sections.line_force[section], route.sections.tunnel[section]
+    along = conditions_at(route.conditions, route.section_at((position[:-1] + position[1:]) / 2))
     wanted = run.speed_at(position) ** 2 / 2
-    kinetic, force = _chase(route.vehicle, np.diff(position), line_force, tunnel, wanted, ramp)
+    kinetic, force = _chase(route.vehicle, along, np.diff(position), wanted, ramp)
     stalled = (kinetic <= 0) & (wanted > 0)
     if stalled.any():
         raise InfeasibleError(
@@ -40,30 +40,22 @@ def ramped(run: Trajectory, ramp: float) -> Trajectory:
 
 @kernel
 def _chase(
-    vehicle: Vehicle,
-    length: Floats,
-    line_force: Floats,
-    tunnel: Floats,
-    wanted: Floats,
-    ramp: float,
+    vehicle: Vehicle, along: Conditions, length: Floats, wanted: Floats, ramp: float
 ) -> tuple[Floats, Floats]:
     kinetic, force = np.zeros(len(wanted)), np.zeros(len(length))
     kinetic[0] = wanted[0]
     allowed = np.inf if wanted[0] > 0 else 0.0  # The power at the start of the step.
     for i in range(len(length)):
-        before = kinetic[i]
+        here, before = conditions_at(along, i), kinetic[i]
         low, high = 0.0, wanted[i + 1]
         if before < wanted[i]:
-            high = min(
-                high, advance(vehicle, line_force[i], tunnel[i], before, length[i], np.inf)[0]
-            )
+            high = min(high, advance(vehicle, here, before, length[i], np.inf)[0])
         if high <= 0 < wanted[i + 1]:
             break
         after = high
         for _ in range(50):  # Bisection, if the wanted speed takes too much power.
             mean = (speed_of(before) + speed_of(after)) / 2
-            resisting = running_resistance(vehicle, mean, before + after, tunnel[i]) + line_force[i]
-            force[i] = vehicle.inertia * (after - before) / length[i] + resisting
+            force[i] = force_to_reach(vehicle, here, before, after, length[i])
             half_rise = ramp * length[i] / mean / 2
             # What a loss map takes at no load is there all the time, and needs no ramp.
             loss = traction_loss(vehicle, max(force[i], 0.0), mean)

@@ -13,7 +13,9 @@ from railopt.core.arrays import Floats, Ints, kernel
 from railopt.core.errors import SolveError
 from railopt.core.units import KMH
 from railopt.physics.motion.flat_out import Ceiling, braking_ceiling
-from railopt.physics.motion.laws import Vehicle, regen_limit, traction_limit
+from railopt.physics.motion.laws import Vehicle
+from railopt.physics.motion.limits import power_limit, regen_limit, traction_limit
+from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.stepping import STEP_TIME, advance
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
@@ -61,21 +63,22 @@ class Replay(NamedTuple):
 
 
 def with_braking_split(
-    vehicle: Vehicle, plan: SpeedPlan, regen: Floats, most_regen: Floats
+    route: Route, plan: SpeedPlan, regen: Floats, most_regen: Floats
 ) -> SpeedPlan:
     """The plan with the limits that its forces show, given the electric brake's and its bound.
 
     A model's power is a mean over an interval, which a steady force passes at the faster end.
     Where the plan keeps one power while its speed changes, the driver therefore keeps that power.
     """
+    vehicle, along = route.vehicle, route.conditions_between(plan.position)
     speed = (plan.speed[:-1] + plan.speed[1:]) / 2
     regen = np.clip(-plan.force, 0, regen)
-    is_full = regen > 0.995 * regen_limit(vehicle, speed)
+    is_full = regen > 0.995 * regen_limit(vehicle, speed, along)
     regen_power = _levels(plan, np.where(is_full, 0, regen), regen)
-    uses_friction = -plan.force - regen > _COASTING * vehicle.inertia
+    uses_friction = -plan.force - regen > _COASTING * along.inertia
     is_held = uses_friction & ~is_full & (regen * speed < (1 - 2 * _LEVEL) * regen_power)
     traction = np.maximum(plan.force, 0)
-    is_full = traction > 0.995 * traction_limit(vehicle, speed)
+    is_full = traction > 0.995 * traction_limit(vehicle, speed, along)
     return plan._replace(
         most_traction_power=_levels(plan, np.where(is_full, 0, traction), traction),
         most_regen_power=regen_power,
@@ -103,12 +106,11 @@ def _levels(plan: SpeedPlan, chosen: Floats, force: Floats) -> Floats:
 
 def replay(route: Route, plan: SpeedPlan) -> Replay:
     """Drive a plan. Raise ``SolveError`` if the train stalls or runs through a stop."""
-    vehicle, sections = route.vehicle, route.sections
-    position = _own_steps(route, plan)
-    section = route.section_at((position[:-1] + position[1:]) / 2)
+    vehicle, position = route.vehicle, _own_steps(route, plan)
+    along = conditions_at(route.conditions, route.section_at((position[:-1] + position[1:]) / 2))
     first_step = np.searchsorted(position, plan.position)
 
-    coasts = np.abs(plan.force) < _COASTING * vehicle.inertia
+    coasts = np.abs(plan.force) < _COASTING * along.inertia[first_step[:-1]]
     planned = plan.speed[1:] ** 2 / 2
     ceiling = braking_ceiling(route)
     ahead = np.minimum(plan.position[1:] + _EARLY_BRAKING * planned, plan.position[-1])
@@ -116,15 +118,13 @@ def replay(route: Route, plan: SpeedPlan) -> Replay:
     drift = np.where(coasts, _COASTING_DRIFT, _DRIFT) * planned
     highest = np.minimum(planned + drift, allowed)
     traction_power, regen_power, regen_force = (
-        np.full(len(section), np.inf) if most is None else most.repeat(np.diff(first_step))
+        np.full(len(position) - 1, np.inf) if most is None else most.repeat(np.diff(first_step))
         for most in (plan.most_traction_power, plan.most_regen_power, plan.most_regen_force)
     )
     steps = _Steps(
         np.diff(position),
-        sections.line_force[section],
-        sections.tunnel[section],
-        np.minimum(traction_power, sections.traction_power[section]),
-        _along_regen_limit(vehicle, plan, position, first_step, regen_power),
+        along._replace(traction_power=np.minimum(traction_power, along.traction_power)),
+        _along_regen_limit(vehicle, along, plan, position, first_step, regen_power),
     )
     kinetic, force = _follow(
         vehicle,
@@ -163,9 +163,8 @@ def _own_steps(route: Route, plan: SpeedPlan) -> Floats:
     duration = 2 * length / (before + after)
     counts = np.clip(np.ceil(duration / STEP_TIME), 2, 200).astype(np.int64)
     owner = np.repeat(np.arange(len(counts)), counts)
-    elapsed = (np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[
-        owner
-    ]
+    firsts = np.cumsum(counts) - counts
+    elapsed = (np.arange(len(owner)) - firsts[owner]) / counts[owner]
     mean_speed = before[owner] + (after - before)[owner] * elapsed / 2
     cuts = np.append(
         plan.position[owner] + mean_speed * elapsed * duration[owner], plan.position[-1]
@@ -176,12 +175,19 @@ def _own_steps(route: Route, plan: SpeedPlan) -> Floats:
 
 
 def _along_regen_limit(
-    vehicle: Vehicle, plan: SpeedPlan, position: Floats, first_step: Ints, most_power: Floats
+    vehicle: Vehicle,
+    along: Conditions,
+    plan: SpeedPlan,
+    position: Floats,
+    first_step: Ints,
+    most_power: Floats,
 ) -> Floats:
     """What each step adds to its demand, so that full electric braking calls on no friction."""
 
     def limit(speed: Floats) -> Floats:
-        return np.asarray(np.minimum(regen_limit(vehicle, speed), most_power / speed))
+        return np.asarray(
+            np.minimum(regen_limit(vehicle, speed, along), power_limit(most_power, speed))
+        )
 
     counts = np.diff(first_step)
     mean_limit = limit(((plan.speed[:-1] + plan.speed[1:]) / 2).repeat(counts))
@@ -192,9 +198,7 @@ def _along_regen_limit(
 
 class _Steps(NamedTuple):
     length: Floats
-    line_force: Floats
-    tunnel: Floats
-    power: Floats
+    along: Conditions
     added_demand: Floats
 
 
@@ -215,7 +219,7 @@ def _follow(
         demand = planned_force[i]
         length = _hold(vehicle, steps, first, last, demand, kinetic, force)
         aim = min(max(kinetic[last], lowest[i]), highest[i])
-        slope = free_slope = length / vehicle.inertia
+        slope = free_slope = length / steps.along.inertia[first]
         for _ in range(30):  # The secant method.
             miss = kinetic[last] - aim
             if abs(miss) <= 1e-9 * aim + 1e-11:
@@ -232,7 +236,8 @@ def _follow(
             _hold(vehicle, steps, first, last, demand, kinetic, force)
             slope = max((kinetic[last] - aim - miss) / change, 0.01 * free_slope)
         if highest[i] == 0 and abs(kinetic[last]) < _STANDSTILL:
-            force[last - 1] -= vehicle.inertia * kinetic[last] / steps.length[last - 1]
+            inertia = steps.along.inertia[first]
+            force[last - 1] -= inertia * kinetic[last] / steps.length[last - 1]
             kinetic[last] = 0.0
     return kinetic, force
 
@@ -250,15 +255,7 @@ def _hold(
     """Drive some steps at one demand, filling ``kinetic`` and ``force``; return their length."""
     length = 0.0
     for j in range(first, last):
-        wanted = demand + steps.added_demand[j]
-        kinetic[j + 1], force[j] = advance(
-            vehicle,
-            steps.line_force[j],
-            steps.tunnel[j],
-            kinetic[j],
-            steps.length[j],
-            wanted,
-            steps.power[j],
-        )
+        here, wanted = conditions_at(steps.along, j), demand + steps.added_demand[j]
+        kinetic[j + 1], force[j] = advance(vehicle, here, kinetic[j], steps.length[j], wanted)
         length += steps.length[j]
     return length

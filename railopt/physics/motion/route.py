@@ -1,6 +1,7 @@
 """A track as one train meets it: short sections, each with one limit and one line force."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InputError
 from railopt.physics.motion.laws import Vehicle
+from railopt.physics.motion.newton import Conditions, conditions_at
 
 
 class Sections(NamedTuple):
@@ -16,6 +18,7 @@ class Sections(NamedTuple):
     edges: Floats
     limit: Floats
     """Speed limit, with the train's length and its own top speed allowed for."""
+    mass: Floats
     line_force: Floats
     """Gradient plus curve force; positive resists."""
     tunnel: Floats
@@ -26,6 +29,11 @@ class Sections(NamedTuple):
     """Most power at the wheel here, besides the vehicle's own limit; 0 for want of a live wire."""
     regen_power: Floats
     """Most braking power that is recovered here. The brake acts all the same."""
+
+    def changes_of(self, *per_section: Floats | Bools) -> Floats:
+        """The inner edges at which any of these quantities changes."""
+        values = np.array(per_section)
+        return np.asarray(self.edges[1:-1][(values[:, 1:] != values[:, :-1]).any(axis=0)])
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,49 @@ class Route:
     exit_speed: float
     layovers: tuple[float, float] = (0.0, 0.0)
     """The least time at the first stop before the train leaves, and at the last on arrival."""
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """In each section. Every model and simulator takes its inertia and its limits from here."""
+        vehicle, sections = self.vehicle, self.sections
+        driven_grip = vehicle.grip * np.minimum(vehicle.driven_mass, sections.mass)
+        return Conditions(
+            inertia=vehicle.rotating_factor * sections.mass,
+            line_force=sections.line_force,
+            tunnel=sections.tunnel,
+            traction_force=np.minimum(vehicle.traction_force, driven_grip),
+            regen_force=np.minimum(vehicle.regen_force, driven_grip),
+            brake_force=vehicle.grip * sections.mass,
+            traction_power=np.minimum(vehicle.traction_power, sections.traction_power),
+            recovered_power=sections.regen_power,
+        )
+
+    def conditions_between(self, position: Floats) -> Conditions:
+        """Between each two positions, which include every stop and every change of supply."""
+        middle = self.section_at((position[:-1] + position[1:]) / 2)
+        return conditions_at(self.conditions, middle)._replace(
+            line_force=self.mean_between(self.sections.line_force, position),
+            tunnel=self.mean_between(self.sections.tunnel, position),
+        )
+
+    def speed_limit_at(self, position: Floats) -> Floats:
+        """The highest speed at each position. At an edge, both sections and its own cap hold."""
+        edges, limit = self.sections.edges, self.sections.limit
+        ahead = np.minimum(np.searchsorted(edges, position), len(limit))
+        cap = np.where(edges[ahead] == position, self.sections.edge_limit[ahead], np.inf)
+        behind = np.maximum(ahead - 1, 0)
+        return np.asarray(np.min([limit[behind], limit[self.section_at(position)], cap], axis=0))
+
+    @property
+    def supply_changes(self) -> Floats:
+        """Where a wire begins or ends, or the train may draw or return another power."""
+        sections = self.sections
+        return sections.changes_of(self.wired, sections.traction_power, sections.regen_power)
+
+    @property
+    def heaviest_mass(self) -> float:
+        """Of all legs, to scale a tolerance or an objective by."""
+        return float(self.sections.mass.max())
 
     @property
     def stands(self) -> Floats:
@@ -122,8 +173,9 @@ class Route:
         )
 
     def mean_between(self, per_section: Floats, positions: Floats) -> Floats:
-        """Mean of a per-section quantity between each pair of increasing positions."""
-        return np.diff(self.integral(per_section, positions)) / np.diff(positions)
+        """Mean of a per-section quantity between each two positions; 0 if they are the same."""
+        lengths = np.maximum(np.diff(positions), 1e-300)
+        return np.asarray(np.diff(self.integral(per_section, positions)) / lengths)
 
     def with_vehicle(self, **changes: float) -> Self:
         """The same route with other force, power or efficiency values."""
@@ -140,6 +192,7 @@ class Route:
         sections = Sections(
             edges=edges,
             limit=old.limit[owner],
+            mass=old.mass[owner],
             line_force=old.line_force[owner],
             tunnel=old.tunnel[owner],
             edge_limit=np.where(old.edges[nearest] == edges, old.edge_limit[nearest], np.inf),

@@ -9,11 +9,12 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.physics.motion.laws import (
     bus_power,
-    recovered_force,
     regen_loss,
     running_resistance,
     traction_loss,
 )
+from railopt.physics.motion.limits import recovered_force
+from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.route import Route
 
 
@@ -59,6 +60,11 @@ class Trajectory:
         """The route section of each step."""
         return self.route.section_at((self.position[:-1] + self.position[1:]) / 2)
 
+    @cached_property
+    def conditions(self) -> Conditions:
+        """In each step."""
+        return conditions_at(self.route.conditions, self.section)
+
     @property
     def traction_work(self) -> Floats:
         """Per step, at the wheel."""
@@ -67,10 +73,8 @@ class Trajectory:
     @cached_property
     def regen_force(self) -> Floats:
         """The part of each step's braking force that regenerates."""
-        route, force = self.route, np.maximum(self.force, -self.most_regen)
-        force = recovered_force(route.vehicle, force, self.speed[:-1], self.speed[1:])
-        taken = route.sections.regen_power[self.section] / np.maximum(self.mean_speed, 1e-9)
-        return np.asarray(np.minimum(force, taken))
+        force, speeds = np.maximum(self.force, -self.most_regen), (self.speed[:-1], self.speed[1:])
+        return np.asarray(recovered_force(self.route.vehicle, self.conditions, force, *speeds))
 
     @property
     def regen_work(self) -> Floats:
@@ -131,16 +135,11 @@ class Trajectory:
 
     def balance(self) -> EnergyBalance:
         """Account for the net energy, each term from its own law."""
-        route, vehicle, section = self.route, self.route.vehicle, self.section
-        length, before, after = np.diff(self.position), self.speed[:-1], self.speed[1:]
-        resistance = running_resistance(
-            vehicle,
-            (before + after) / 2,
-            (before**2 + after**2) / 2,
-            route.sections.tunnel[section],
-        )
-        curves = float(route.curve_force[section] @ length)
-        duration, speed = np.diff(self.time), self.mean_speed
+        vehicle, along = self.route.vehicle, self.conditions
+        length, duration, speed = np.diff(self.position), np.diff(self.time), self.mean_speed
+        mean_square = (self.speed[:-1] ** 2 + self.speed[1:] ** 2) / 2
+        resistance = running_resistance(vehicle, speed, mean_square, along.tunnel)
+        curves = float(self.route.curve_force[self.section] @ length)
         return EnergyBalance(
             net=self.energy,
             auxiliaries=vehicle.auxiliary_power * float(self.time[-1] - self.time[0]),
@@ -151,8 +150,8 @@ class Trajectory:
             friction_braking=float(self.friction_work.sum()),
             running_resistance=float(resistance @ length),
             curves=curves,
-            potential=float(route.sections.line_force[section] @ length) - curves,
-            kinetic=vehicle.inertia * float(after[-1] ** 2 - before[0] ** 2) / 2,
+            potential=float(along.line_force @ length) - curves,
+            kinetic=float(along.inertia @ np.diff(self.speed**2)) / 2,
         )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.physics.motion.bands import BRAKE, COAST, REGEN, Band
 from railopt.physics.motion.course import Course, electric_only
-from railopt.physics.motion.laws import applied_force, running_resistance
+from railopt.physics.motion.limits import applied_force
+from railopt.physics.motion.newton import holding_force
 from railopt.physics.motion.trajectory import Trajectory
 
 _PULLS, _COASTS, _BRAKES, _PART_LOAD = range(4)
@@ -33,16 +34,13 @@ class Intent:
         vehicle, sections, section = route.vehicle, route.sections, leg.section
         self._kinetic, speed = leg.speed**2 / 2, leg.mean_speed
         self._slope = np.diff(self._kinetic) / np.diff(leg.position)
-        resisting = running_resistance(vehicle, speed, speed**2, sections.tunnel[section])
-        self._resisting = resisting = resisting + sections.line_force[section]
-        self._hardest = applied_force(vehicle, -np.inf, speed, resisting)
-        self._electric = applied_force(electric_only(vehicle), -np.inf, speed, resisting)
-        self._strongest = np.minimum(
-            applied_force(vehicle, np.inf, speed, resisting),
-            sections.traction_power[section] / speed,
-        )
-        self._brakes = leg.force < -_NO_FORCE * vehicle.inertia
-        self._pulls = leg.force > _NO_FORCE * vehicle.inertia
+        along = leg.conditions
+        self._resisting = holding_force(vehicle, along, speed)
+        self._hardest = applied_force(vehicle, along, -np.inf, speed, speed**2)
+        self._electric = applied_force(electric_only(vehicle), along, -np.inf, speed, speed**2)
+        self._strongest = applied_force(vehicle, along, np.inf, speed, speed**2)
+        self._brakes = leg.force < -_NO_FORCE * along.inertia
+        self._pulls = leg.force > _NO_FORCE * along.inertia
         friction = self._electric - self._hardest
         # Where one of the two brakes is all there is, to use it is to brake fully.
         is_one = (friction < -0.02 * self._hardest) | (self._electric > 0.05 * self._hardest)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.core.arrays import Floats, Ints, kernel
-from railopt.physics.motion.bands import COAST, HOLD, POWER, REGEN
+from railopt.physics.motion.bands import HOLD, REGEN, demand_of
 from railopt.physics.motion.course import electric_only
 from railopt.physics.motion.flat_out import with_room
-from railopt.physics.motion.laws import Vehicle, running_resistance
-from railopt.physics.motion.route import Route, Sections
+from railopt.physics.motion.laws import Vehicle
+from railopt.physics.motion.newton import Conditions, conditions_at, wheel_force
+from railopt.physics.motion.route import Route
 from railopt.physics.motion.stepping import advance, step_length
 from railopt.planning.advice.rows import Advice
 
@@ -26,11 +27,16 @@ class Followed(NamedTuple):
 
 def follow(leg: Route, advice: Advice) -> Followed:
     """Drive the rows of one leg."""
-    sections = leg.on_edges(np.union1d(leg.sections.edges, advice.position)).sections
-    row = np.searchsorted(advice.position, sections.edges[:-1], "right") - 1
-    vehicles = leg.vehicle, electric_only(leg.vehicle)
+    edges = np.union1d(leg.sections.edges, advice.position)
+    row = np.searchsorted(advice.position, edges[:-1], "right") - 1
     points = _follow(
-        *vehicles, sections, advice.mode[row], advice.speed[row], leg.entry_speed**2 / 2
+        leg.vehicle,
+        electric_only(leg.vehicle),
+        leg.on_edges(edges).conditions,
+        edges,
+        advice.mode[row],
+        advice.speed[row],
+        leg.entry_speed**2 / 2,
     )
     position, kinetic, force = np.ascontiguousarray(points.T)
     overrun = 0.0
@@ -50,32 +56,26 @@ def follow(leg: Route, advice: Advice) -> Followed:
 def _follow(
     vehicle: Vehicle,
     electric: Vehicle,
-    sections: Sections,
+    along: Conditions,
+    edges: Floats,
     modes: Ints,
     held: Floats,
     kinetic: float,
 ) -> Floats:
     """Rows of position, v²/2 and the force that led there, until the train stands."""
     points, used = np.empty((1024, 3)), 1
-    points[0, 0], points[0, 1] = sections.edges[0], kinetic
+    points[0, 0], points[0, 1] = edges[0], kinetic
     for i in range(len(modes)):
-        line_force, tunnel, power = (
-            sections.line_force[i],
-            sections.tunnel[i],
-            sections.traction_power[i],
-        )
+        here, position, finish = conditions_at(along, i), edges[i], edges[i + 1]
         train = electric if modes[i] == REGEN else vehicle
-        demand = np.inf if modes[i] == POWER else 0.0 if modes[i] in (HOLD, COAST) else -np.inf
-        position, finish = sections.edges[i], sections.edges[i + 1]
+        demand = 0.0 if modes[i] == HOLD else demand_of(modes[i])
         while position < finish:
-            length = step_length(train, line_force, tunnel, kinetic, demand, power)
+            length = step_length(train, here, kinetic, demand)
             later = finish if finish - position < 1.2 * length else position + length
             if modes[i] == HOLD:
-                demand = running_resistance(train, held[i], held[i] ** 2, tunnel) + line_force
-                demand += train.inertia * (held[i] ** 2 / 2 - kinetic) / (later - position)
-            kinetic, force = advance(
-                train, line_force, tunnel, kinetic, later - position, demand, power
-            )
+                rate = (held[i] ** 2 / 2 - kinetic) / (later - position)
+                demand = wheel_force(train, here, rate, held[i], held[i] ** 2)
+            kinetic, force = advance(train, here, kinetic, later - position, demand)
             points = with_room(points, used)
             points[used, 0], points[used, 1], points[used, 2] = later, kinetic, force
             used += 1

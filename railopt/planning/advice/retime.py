@@ -34,7 +34,7 @@ class Fit:
 
     def trimmed(self, bands: list[Band]) -> list[Band]:
         """Move the start of each coast until the train has the leg's own speed soon after it."""
-        leg, inertia = self.leg, self.route.vehicle.inertia
+        leg, inertia = self.leg, self.route.conditions.inertia[0]
         coasts = [k for k in range(1, len(bands)) if bands[k].low <= self.creep < bands[k - 1].low]
         starts = np.array([*(band.start for band in bands), self.ends[-1]])
         at = np.array(coasts, dtype=np.int64)

@@ -11,7 +11,7 @@ from railopt.core.progress import progress
 from railopt.core.units import KWH
 from railopt.models.convex.grid import grid_around
 from railopt.models.convex.model import NoOutlineError, relaxed_model
-from railopt.physics.motion.laws import bus_power, has_loss_map
+from railopt.physics.motion.laws import has_loss_map, has_tables, standing_power
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 from railopt.physics.power.outline import Outlines
@@ -44,7 +44,10 @@ class Proof(Part):
     """Of that grid."""
 
     def gap_pct(self, value: float) -> float | None:
-        """How far a run's figure lies above the bound, as a share of it; negative if below."""
+        """The most that could still be saved, in per cent of ``value``; negative if it is below.
+
+        This is not how far the value lies above the bound: 157 over a bound of 100 gives 36.
+        """
         if self.bound is None or value == 0:
             return None
         return 100 * (value - self.bound) / abs(value)
@@ -135,7 +138,7 @@ def _by_pieces(duty: Duty, run: Trajectory, deadline: Deadline) -> Proof:
         if proofs[-1].bound is None:
             return proofs[-1]
     between = duty.route.dwells[np.searchsorted(duty.route.stops, duty.timing.span_ends[1:-1]) - 1]
-    standing = bus_power(duty.route.vehicle, 0.0, 0.0, 0.0) * between.sum() / KWH
+    standing = standing_power(duty.route.vehicle) * between.sum() / KWH
     return Proof(
         bound=float(standing + sum(proof.bound or 0.0 for proof in proofs)),
         reason=max((proof.reason for proof in proofs), key=len),
@@ -159,7 +162,7 @@ def _why_weak(duty: Duty, run: Trajectory, model: Model) -> str:
         reasons.append("a loss map is not convex, so the bound takes its convex envelope")
     if vehicle.min_regen_speed > 0 and vehicle.regen_force * vehicle.regen_efficiency > 0:
         reasons.append("a cut-off is not convex, so the bound lets the train regenerate below it")
-    if len(vehicle.effort_speeds) + len(vehicle.regen_speeds) + len(vehicle.friction_speeds):
+    if has_tables(vehicle):
         reasons.append("the bound takes the convex hull of each table of forces")
     sources = model.sources.component_map().values() if model.component("sources") else []
     if any(block.component(name) is not None for block in sources for name in ("on_s", "ramp")):

@@ -12,9 +12,10 @@ from railopt.core.modelling import Model
 from railopt.models.convex.cells import Cells
 from railopt.models.convex.grid import drivable_grid
 from railopt.models.convex.model import drivable_model
+from railopt.models.convex.motion import ConvexMotion
 from railopt.models.convex.steps import Steps
 from railopt.models.values import values_of
-from railopt.physics.motion.laws import running_resistance
+from railopt.physics.motion.newton import force_between
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 from railopt.physics.power.outline import Outlines
@@ -23,8 +24,9 @@ from railopt.planning.duty.duty import Duty
 from railopt.solvers.deadline import Deadline
 
 _SLOWEST = 0.01
-# Waiting that is too little to matter, and the rounds and the gain that end its removal.
+# Waiting counts if it passes this time plus this share of the minimum running time.
 _WAITING_S, _WAITING_SHARE = 0.1, 3e-4
+# Rounds that remove it end after this many, or with one that gains under this share of the cost.
 _MOST_ROUNDS, _SETTLED = 12, 5e-4
 
 
@@ -51,7 +53,10 @@ class ConvexRun:
 
     def levels_at(self, stops: Floats, leaving: bool = False) -> dict[str, Floats]:
         """The levels on arriving at some stops, or on leaving them."""
-        at = np.searchsorted(self.position, stops, "right" if leaving else "left") - leaving
+        if leaving:
+            at = np.searchsorted(self.position, stops, "right") - 1
+        else:
+            at = np.searchsorted(self.position, stops)
         return {name: level[at] for name, level in self.levels.items()}
 
 
@@ -64,7 +69,11 @@ def convex_run(
     """Least energy, or least cost of the sources. ``InfeasibleError`` if they cannot do the duty.
 
     Where the convex model is loose, as with a fuel cell's minimum load, the real train needs more.
-    A run that ``waits`` is solved again around itself, until it truly slows down or does without.
+
+    The convex model may count more time for a step than its speeds take, as if the train could
+    stand under a wire and charge, and yet keep its speed. If the answer ``waits`` in this way, the
+    model is solved again with such time giving no power (see ``Steps``). That rule is linearised
+    at the run before, so it is repeated until the cost settles.
     """
     cells = Cells(drivable_grid(duty.fastest, duty.timing, fineness), 1)
     deadline = Deadline(time_limit_s)
@@ -78,9 +87,11 @@ def convex_run(
             return read_run(model, duty), report.objective / model.usual_cost
 
     run, _ = solved(duty.fastest, False)
+    if not run.waits:
+        return run
     before = np.inf
-    with suppress(InfeasibleError, SolveError):
-        for _ in range(_MOST_ROUNDS * run.waits):
+    with suppress(InfeasibleError, SolveError):  # The last run that was found is still a start.
+        for _ in range(_MOST_ROUNDS):
             run, objective = solved(run.trajectory, True)
             if before - objective < _SETTLED:
                 break
@@ -90,22 +101,19 @@ def convex_run(
 
 def read_run(model: Model, duty: Duty) -> ConvexRun:
     """The run that a solved drivable model holds."""
-    motion, route = model.motion, duty.route
-    cells, steps, vehicle, sections = motion.cells, motion.steps, route.vehicle, route.sections
-    stands = np.isin(cells.grid, route.stops[1:-1])
-    speed = np.maximum(np.sqrt(values_of(motion.square)), _SLOWEST * ~stands)
+    motion: ConvexMotion = model.motion
+    route, steps, cells = duty.route, motion.steps, motion.steps.cells
+    least = np.where(np.isin(cells.grid, route.stops), 0.0, _SLOWEST)
+    speed = np.maximum(np.sqrt(values_of(motion.square)), least)
     speed[[0, -1]] = route.entry_speed, route.exit_speed
-    square, tunnel = speed**2, cells.mean(sections.edges, sections.tunnel)
-    means = (speed[:-1] + speed[1:]) / 2, (square[:-1] + square[1:]) / 2
-    force = vehicle.inertia * np.diff(square) / (2 * cells.length)
-    force += running_resistance(vehicle, *means, tunnel)
-    force += cells.mean(sections.edges, sections.line_force)
-    duration = values_of(motion.step_s)
-    stood = np.zeros(len(route.stops))
-    stood[steps.stop[~steps.is_moving]] = duration[~steps.is_moving]
-    plan = SpeedPlan(cells.grid, speed, force, stood[1:-1], layovers=(stood[0], stood[-1]))
-    waiting = float((duration[steps.is_moving] - cells.length / means[0]).sum())
-    duration[steps.is_moving] = cells.length / means[0]
+    force = force_between(route.vehicle, steps.conditions, speed[:-1], speed[1:], cells.length)
+
+    duration, stands = values_of(motion.step_s), np.zeros(len(route.stops))
+    stands[steps.stop[~steps.is_moving]] = duration[~steps.is_moving]
+    plan = SpeedPlan(cells.grid, speed, force, stands[1:-1], layovers=(stands[0], stands[-1]))
+    at_these_speeds = 2 * cells.length / (speed[:-1] + speed[1:])
+    waiting = float((duration[steps.is_moving] - at_these_speeds).sum())
+    duration[steps.is_moving] = at_these_speeds
     sources = model.sources.component_map() if model.component("sources") is not None else {}
     return ConvexRun(
         plan=plan,

@@ -12,14 +12,14 @@ import numpy as np
 from railopt.core.arrays import Floats
 from railopt.core.progress import progress
 from railopt.models.grid import Grid
-from railopt.physics.motion.laws import (
+from railopt.physics.motion.laws import bus_power, has_loss_map
+from railopt.physics.motion.limits import (
     applied_force,
-    bus_power,
     friction_limit,
-    has_loss_map,
     recovered_force,
     regen_limit,
 )
+from railopt.physics.motion.newton import acceleration_under, conditions_at
 from railopt.solvers.deadline import Deadline
 
 _LEVELS, _CHUNK = 80, 64
@@ -109,11 +109,8 @@ class _Programme:
 
     def _policy(self, prices: Floats) -> Floats:
         """For each interval and level, the best square of the speed at the interval's end."""
-        policy, to_go, rows = (
-            np.empty((len(prices), _LEVELS)),
-            np.zeros(_LEVELS),
-            np.arange(_LEVELS),
-        )
+        policy = np.empty((len(prices), _LEVELS))
+        to_go, rows = np.zeros(_LEVELS), np.arange(_LEVELS)
         for i in reversed(range(len(prices))):
             costs = np.interp(self._squares[i], self._levels[i + 1] ** 2, to_go)
             costs += self._energy[i] + prices[i] * self._duration[i]
@@ -130,10 +127,12 @@ class _Programme:
         return speed, float((2 * self._length / (speed[:-1] + speed[1:])).sum())
 
     def _moves(self, part: slice, before: Floats) -> tuple[Floats, ...]:
+        """For each way to drive on from these speeds: the next v², the energy and the time."""
         grid, vehicle = self._grid, self._grid.route.vehicle
+        along = conditions_at(grid.conditions, part)
         loads = np.array(_MAPPED_LOADS if has_loss_map(vehicle) else _PLAIN_LOADS)[:, None, None]
         pulled, coasted, braked = (self._reached(before, f, part) for f in (np.inf, 0.0, -np.inf))
-        held_back = self._reached(before, -regen_limit(vehicle, (before + braked) / 2), part)
+        held_back = self._reached(before, -regen_limit(vehicle, (before + braked) / 2, along), part)
         squares = [
             coasted**2 + loads * (pulled**2 - coasted**2),
             coasted**2 + loads * (held_back**2 - coasted**2),
@@ -142,8 +141,7 @@ class _Programme:
         ahead = slice(part.start + 1, part.stop + 1)
         after = np.clip(np.sqrt(np.concatenate(squares)), self._lowest[ahead], self._highest[ahead])
         force, mean = grid.force(before, after, part), (before + after) / 2
-        regen = recovered_force(vehicle, force, before, after)
-        regen = np.minimum(regen, grid.recovered_power[part] / mean)
+        regen = recovered_force(vehicle, along, force, before, after)
         power = bus_power(vehicle, np.maximum(force, 0), regen, mean)
         if has_loss_map(vehicle):  # At low speed the electric brake can lose more than it gives.
             rubbing = bus_power(vehicle, 0 * mean, 0 * mean, mean)
@@ -157,12 +155,11 @@ class _Programme:
         self, speed: Floats, demand: Floats | float, part: slice, backwards: bool = False
     ) -> Floats:
         """The speed at the intervals' other end under this demand for force."""
-        grid, vehicle, other = self._grid, self._grid.route.vehicle, speed
-        reach = (-2 if backwards else 2) * grid.length[part] / vehicle.inertia
-        for _ in range(2):
+        vehicle, along = self._grid.route.vehicle, conditions_at(self._grid.conditions, part)
+        length, other = self._grid.length[part] * (-1 if backwards else 1), speed
+        for _ in range(2):  # Predict the speed at the other end, then correct it.
             mean = np.maximum((speed + other) / 2, 1e-6)
-            resisting = grid.force(mean, mean, part)
-            force = applied_force(vehicle, demand, mean, resisting)
-            force = np.minimum(force, grid.traction_power[part] / mean)
-            other = np.sqrt(np.maximum(speed**2 + reach * (force - resisting), 0.0))
+            force = applied_force(vehicle, along, demand, mean, mean**2)
+            rate = acceleration_under(vehicle, along, force, mean, mean**2)
+            other = np.sqrt(np.maximum(speed**2 + 2 * length * rate, 0.0))
         return other

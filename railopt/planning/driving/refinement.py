@@ -10,7 +10,9 @@ from railopt.core.arrays import Floats
 from railopt.core.notices import notice
 from railopt.core.units import KWH
 from railopt.models.grid import Grid, most_intervals
-from railopt.physics.motion.laws import regen_limit, share_above_cutoff
+from railopt.physics.motion.laws import source_energy
+from railopt.physics.motion.limits import regen_limit, share_above_cutoff
+from railopt.physics.motion.newton import conditions_at
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
@@ -29,7 +31,7 @@ _SMALL_GAIN = 6.0
 
 def least_tolerance(route: Route) -> float:
     """How right the energy is meant to be, however small it is."""
-    return _LEAST * min(1.0, route.vehicle.mass / _LEAST_FOR_MASS)
+    return _LEAST * min(1.0, route.heaviest_mass / _LEAST_FOR_MASS)
 
 
 class Refiner:
@@ -63,9 +65,9 @@ class Refiner:
         energy = run.energy + typical * (run.time[-1] - planned.time[-1])
         gain = np.inf if self._coarser is None else abs(self._coarser - run.energy)
         # Braking below the least speed of regeneration goes only in step with the grid.
-        lingers = _cutoff_losses(route, plan).sum() > _TRIGGER * tolerance
+        lingers = _cutoff_losses(grid, plan).sum() > _TRIGGER * tolerance
         is_done = gain < (_TRIGGER if lingers else _SMALL_GAIN) * tolerance and not fault
-        if is_done or self._rounds >= _MOST_ROUNDS + lingers:
+        if is_done or self._rounds >= (_MOST_ROUNDS + 1 if lingers else _MOST_ROUNDS):
             return None
         parts = _parts_needed(grid, plan, price, tolerance, float(energy - planned.energy))
         if fault:
@@ -86,10 +88,9 @@ def _parts_needed(
     grid: Grid, plan: SpeedPlan, price: Floats, tolerance: float, bias: float
 ) -> Floats:
     """``bias`` is the replayed less the planned energy at equal time."""
-    route = grid.route
-    loss = 1.3 * _corner_losses(route, plan, price) + _skipped_phase_losses(route, plan, price)
-    loss += _crest_losses(route, plan) + _step_losses(grid, plan, price)
-    loss += _cutoff_losses(route, plan) + _skipped_dip_losses(route, plan, price)
+    loss = 1.3 * _corner_losses(grid, plan, price) + _skipped_phase_losses(grid, plan, price)
+    loss += _crest_losses(grid, plan) + _step_losses(grid, plan, price)
+    loss += _cutoff_losses(grid, plan) + _skipped_dip_losses(grid, plan, price)
     # The model's own error grows with the cube of an interval's change of speed.
     change = np.abs(np.diff(plan.speed)) ** 3
     loss += abs(bias) * change / max(change.sum(), 1e-12)
@@ -101,14 +102,15 @@ def _parts_needed(
     return np.asarray(np.clip(np.ceil(parts - 0.2), 1, _MOST_PARTS))
 
 
-def _corner_losses(route: Route, plan: SpeedPlan, price: Floats) -> Floats:
-    vehicle, length = route.vehicle, np.diff(plan.position)
+def _corner_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
+    """An interval that holds a jump in the force averages it, and cuts the corner in speed."""
+    route, vehicle, length = grid.route, grid.route.vehicle, grid.length
     speed = (plan.speed[:-1] + plan.speed[1:]) / 2
     duration = length / speed
     # An interval differs from a neighbour that holds its speed by the acceleration, and from any
     # other by the force; a change of gradient between them shows in neither.
     acceleration = np.diff(plan.speed) / duration
-    kink, push = np.diff(acceleration), np.diff(plan.force) / vehicle.inertia
+    kink, push = np.diff(acceleration), np.diff(plan.force / grid.conditions.inertia)
     push = np.where(np.abs(kink) < _STEADY, 0.0, push) * (plan.speed[1:-1] > 0)
     holds = np.abs(acceleration) < _STEADY
     first = np.append(0.0, np.where(holds[:-1], kink, push))
@@ -128,47 +130,49 @@ def _corner_losses(route: Route, plan: SpeedPlan, price: Floats) -> Floats:
     return np.asarray((averaged + snapped) * worth * speed * duration**2 / 2)
 
 
-def _skipped_phase_losses(route: Route, plan: SpeedPlan, price: Floats) -> Floats:
+def _skipped_phase_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     """Coasting, or electric braking alone, is skipped if it should be shorter than an interval."""
-    vehicle, speed = route.vehicle, plan.speed[1:-1]
+    vehicle, speed = grid.route.vehicle, plan.speed[1:-1]
+    along = conditions_at(grid.conditions, slice(None, -1))
     before, after = plan.force[:-1], plan.force[1:]
-    duration = (2 * np.diff(plan.position) / (plan.speed[:-1] + plan.speed[1:]))[:-1]
-    electric, regained = -regen_limit(vehicle, speed), vehicle.regen_efficiency
+    duration = grid.durations(plan.speed)[:-1]
+    electric, regained = -regen_limit(vehicle, speed, along), vehicle.regen_efficiency
     saved_by_coasting = 1 / vehicle.traction_efficiency - regained * (after > 1.01 * electric)
     loss = np.zeros(len(speed))
     for level, saved in ((0.0, saved_by_coasting), (electric, regained)):
         # The phase saves in proportion to its length, and costs time by its square.
-        best = saved * vehicle.inertia * speed**2 / np.maximum(price[:-1], 1e-9)
-        is_skipped = (after < level - 1e-3 * vehicle.inertia) & (best < 2 * duration)
+        best = saved * along.inertia * speed**2 / np.maximum(price[:-1], 1e-9)
+        is_skipped = (after < level - 1e-3 * along.inertia) & (best < 2 * duration)
         loss += is_skipped * saved * np.maximum(before - level, 0) * speed * best / 2
     return np.append(loss, 0.0)
 
 
-def _skipped_dip_losses(route: Route, plan: SpeedPlan, price: Floats) -> Floats:
+def _skipped_dip_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     """A train that holds a limit into a descent should coast a little first, and so brake less."""
-    vehicle, length, speed = route.vehicle, np.diff(plan.position), plan.speed[1:-1]
+    vehicle, length, speed = grid.route.vehicle, grid.length, plan.speed[1:-1]
     holds = np.abs(np.diff(plan.speed**2)) < 2 * _STEADY * length
     pull, brake = np.maximum(plan.force[:-1], 1e-9), np.maximum(-plan.force[1:], 1e-9)
     saved = 1 / vehicle.traction_efficiency - vehicle.regen_efficiency
     # The dip saves in proportion to its depth, and costs time by its square.
-    best = saved**2 * vehicle.inertia * speed**3 / np.maximum(2 * price[1:], 1e-9)
+    best = saved**2 * grid.conditions.inertia[1:] * speed**3 / np.maximum(2 * price[1:], 1e-9)
     loss = np.minimum(best / (1 / pull + 1 / brake), saved * brake * length[1:])
     loss *= holds[:-1] & holds[1:]
     return np.asarray((np.append(loss, 0.0) + np.append(0.0, loss)) / 2)
 
 
-def _crest_losses(route: Route, plan: SpeedPlan) -> Floats:
+def _crest_losses(grid: Grid, plan: SpeedPlan) -> Floats:
     """A climb that takes most of the speed in one interval leaves some in hand, lest it stall."""
-    vehicle, after = route.vehicle, plan.speed[1:]
+    after = plan.speed[1:]
     is_crest = (plan.force > 0) & (after < plan.speed[:-1] / 2)
-    return np.asarray(is_crest * vehicle.inertia * after**2 / 2 / vehicle.traction_efficiency)
+    in_hand = np.where(is_crest, grid.conditions.inertia * after**2 / 2, 0.0)
+    return np.asarray(source_energy(grid.route.vehicle, in_hand, 0.0, 0.0))
 
 
 def _step_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     """An interval that meets a step in a table has the lower force throughout."""
     before, after = plan.speed[:-1], plan.speed[1:]
     speed, length = (before + after) / 2, np.diff(plan.position)
-    loss, inertia = np.zeros(len(length)), grid.route.vehicle.inertia
+    loss, inertia = np.zeros(len(length)), grid.conditions.inertia
     for name, outline in grid.outlines.items():
         is_used = plan.force > 0 if name == "effort" else plan.force < 0
         lost_work = outline.step_crossed(before, after) * is_used * length / 2
@@ -177,13 +181,13 @@ def _step_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     return loss
 
 
-def _cutoff_losses(route: Route, plan: SpeedPlan) -> Floats:
+def _cutoff_losses(grid: Grid, plan: SpeedPlan) -> Floats:
     """Gentle braking too slow to regenerate spends time, as fewer and slower metres could."""
-    vehicle, before, after = route.vehicle, plan.speed[:-1], plan.speed[1:]
-    length = np.diff(plan.position)
+    route, vehicle, length = grid.route, grid.route.vehicle, grid.length
+    before, after = plan.speed[:-1], plan.speed[1:]
     limit = route.sections.limit[route.section_at(plan.position[:-1] + length / 2)]
     is_gentle = (before**2 - after**2) / (2 * length) < _GENTLE
-    electric = np.clip(-plan.force, 0, regen_limit(vehicle, (before + after) / 2))
+    electric = np.clip(-plan.force, 0, regen_limit(vehicle, (before + after) / 2, grid.conditions))
     lost = electric * length * (1 - share_above_cutoff(vehicle, before, after))
     return np.asarray(
         vehicle.regen_efficiency * lost * is_gentle * (limit > vehicle.min_regen_speed)
