@@ -41,7 +41,7 @@ def test_any_commands_give_a_run_that_the_reference_simulator_confirms(changes, 
     run, _ = replay(fastest.route, SpeedPlan(leg.position, runs.speed[:, 0], runs.force[:, 0]))
     assert run.running_time == pytest.approx(runs.running_time[0], rel=2e-3)
     assert run.energy == pytest.approx(runs.energy[0], abs=0.01 * fastest.traction_work.sum())
-    assert runs.force[leg.course.traction_power == 0].max() < 1
+    assert runs.force[leg.course.along.traction_power == 0].max() < 1
     assert run.overspeed < 0.03
 
 

@@ -46,7 +46,6 @@ class Commands(NamedTuple):
 class Body(NamedTuple):
     """A ``Vehicle`` without its tables, which would slow every call of a law in a kernel."""
 
-    inertia: float  # MOVING
     max_speed: float
     davis_a: float
     davis_b: float
@@ -73,9 +72,6 @@ class Course(NamedTuple):
         """What a coasting train gains in v²/2 in each step, at about this speed."""
         rate = acceleration_under(self.body, self.along, 0.0, speed, speed**2)
         return np.asarray(rate * self.length)
-
-    tunnel = property(lambda self: self.along.tunnel)  # MOVING
-    line_force = property(lambda self: self.along.line_force)  # MOVING
 
 
 class Runs(NamedTuple):

@@ -9,6 +9,7 @@ from railopt.core.errors import InfeasibleError
 from railopt.core.units import KILO
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.laws import Vehicle, bus_power
+from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory
 
@@ -26,10 +27,7 @@ class Leg(NamedTuple):
     energy: Floats
     """Taken from the line up to each point, beyond the train's ``standing_power``."""
     force: Floats
-    line_force: Floats
-    tunnel: Floats
-    most_traction: Floats
-    """The power that each step may use at the wheel."""
+    conditions: Conditions
     unrecovered_work: float
     """Braking that goes to friction or to the train's own resistors."""
     top_powers: tuple[float, float]
@@ -57,9 +55,8 @@ def standing_power(vehicle: Vehicle) -> float:
 
 def legs_of(run: Trajectory) -> list[Leg]:
     """Cut a run at its stops, and leave its dwells out."""
-    route, section, friction = run.route, run.section, run.friction_work
+    route, friction = run.route, run.friction_work
     driving = run.step_energy - standing_power(route.vehicle) * np.diff(run.time)
-    most_traction = route.sections.traction_power[section]
     pulling, braking = run.force * run.mean_speed, run.regen_force * run.mean_speed
     arrivals = np.searchsorted(run.position, route.stops)
     departures = np.searchsorted(run.position, route.stops, "right") - 1
@@ -70,9 +67,7 @@ def legs_of(run: Trajectory) -> list[Leg]:
             speed=run.speed[first : last + 1],
             energy=np.append(0.0, np.cumsum(driving[first:last])),
             force=run.force[first:last],
-            line_force=route.sections.line_force[section[first:last]],
-            tunnel=route.sections.tunnel[section[first:last]],
-            most_traction=most_traction[first:last],
+            conditions=conditions_at(run.conditions, slice(first, last)),
             unrecovered_work=float(friction[first:last].sum()),
             top_powers=(float(pulling[first:last].max()), float(braking[first:last].max())),
         )

@@ -12,7 +12,9 @@ import numpy as np
 
 from railopt.core.arrays import Floats, Ints, kernel
 from railopt.core.errors import InfeasibleError
-from railopt.physics.motion.laws import Vehicle, applied_force, bus_power, running_resistance
+from railopt.physics.motion.laws import Vehicle, bus_power
+from railopt.physics.motion.limits import applied_force
+from railopt.physics.motion.newton import Conditions, acceleration_under, conditions_at, wheel_force
 from railopt.physics.network.circuit import DOWN, UP
 from railopt.physics.network.instant import Instant
 from railopt.physics.network.ladder import Ladder
@@ -33,9 +35,7 @@ class _Plan(NamedTuple):
     speed: Floats
     energy: Floats
     force: Floats
-    line_force: Floats
-    tunnel: Floats
-    most_traction: Floats
+    conditions: Conditions
     arrivals: Ints
     """The point at which each leg ends."""
 
@@ -45,19 +45,17 @@ def _plan_of(legs: Sequence[Leg], dwells: Ints) -> _Plan:
         shifts = np.broadcast_to(starts, len(legs))
         return np.concatenate([getattr(leg, field) + shifts[i] for i, leg in enumerate(legs)])
 
-    def by_step(field: str) -> Floats:
-        return np.concatenate([np.append(0.0, getattr(leg, field)) for leg in legs])
-
+    # A dwell has no force, and the conditions of the step after it.
+    force = np.concatenate([np.append(0.0, leg.force) for leg in legs])
+    conditions = np.hstack([np.pad(leg.conditions, ((0, 0), (1, 0)), "edge") for leg in legs])
     before = np.cumsum([(0, 0), *((leg.running_time, leg.energy[-1]) for leg in legs[:-1])], axis=0)
     return _Plan(
         np.append(-1.0, joined("time", before[:, 0] + np.cumsum(dwells))),
         np.append(legs[0].position[0], joined("position")),
         np.append(0.0, joined("speed")),
         np.append(0.0, joined("energy", before[:, 1])),
-        by_step("force"),
-        by_step("line_force"),
-        by_step("tunnel"),
-        by_step("most_traction"),
+        force,
+        Conditions(*conditions),
         np.cumsum([len(leg.time) for leg in legs]),
     )
 
@@ -158,15 +156,15 @@ def _catch_up(
     vehicle: Vehicle, plan: _Plan, train: Floats, at: int, share: float, step: float
 ) -> float:
     """One step of a slow train, which gets ``share`` of its force. Return the power asked for."""
-    place, speed = train[_PLACE], train[_SPEED]
-    resisting = running_resistance(vehicle, speed, speed**2, plan.tunnel[at]) + plan.line_force[at]
-    most = applied_force(vehicle, plan.most_traction[at] / max(speed, 1e-9), speed, resisting)
+    place, speed, here = train[_PLACE], train[_SPEED], conditions_at(plan.conditions, at)
+    most = applied_force(vehicle, here, np.inf, speed, speed**2)
+    quickest = acceleration_under(vehicle, here, most, speed, speed**2)
     last = plan.arrivals[int(train[_NEXT_STOP])]
-    farthest = place + step * (speed + step * (most - resisting) / vehicle.inertia / 2)
+    farthest = place + step * (speed + step * quickest / 2)
     target = _reaching(plan, at, last, farthest)[1]
-    needed = resisting + vehicle.inertia * (target - speed) / step
+    needed = wheel_force(vehicle, here, (target - speed) / step, speed, speed**2)
     force = max(min(needed, most), 0.0)
-    after = speed + step * (share * force - resisting) / vehicle.inertia
+    after = speed + step * acceleration_under(vehicle, here, share * force, speed, speed**2)
     train[_PLACE] = place + step * (speed + min(after, target)) / 2
     train[_PLANNED], train[_SPEED] = _reaching(plan, at, last, train[_PLACE])[0], after
     if after >= target - 1e-9:

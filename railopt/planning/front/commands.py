@@ -7,7 +7,6 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.models.grid import choose_grid, subdivide
 from railopt.physics.motion.commands import Commands, Course, Runs, course_of, run_commands
-from railopt.physics.motion.laws import running_resistance
 from railopt.physics.motion.trajectory import Trajectory
 
 _LEG_COMMANDS = 5
@@ -89,9 +88,7 @@ def commands_by_leg(fastest: Trajectory, slowest_share: float) -> list[LegComman
 
 def _stretches(course: Course, mean_speed: float) -> Ints:
     """Each point's stretch. They end where the train has had most energy to shed."""
-    vehicle = course.body
-    drag = running_resistance(vehicle, mean_speed, mean_speed**2, course.tunnel)
-    coasting_gain = -(drag + course.line_force) * course.length / vehicle.inertia
+    coasting_gain = course.coasting_gain(mean_speed)
     worth = np.zeros(len(course.highest))
     for shed in (coasting_gain, np.minimum(coasting_gain, 0) - np.diff(course.highest)):
         sheds = np.concatenate([[False], shed > 0, [False]])
