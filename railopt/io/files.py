@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from railopt.core.errors import InputError
-from railopt.io.code_pages import code_page_of
+from railopt.io.code_pages import CodePage, code_page_of
 from railopt.io.limits import MEGABYTE, MOST_FILE_BYTES
 from railopt.io.options import held
 
@@ -37,8 +37,8 @@ def read_bytes(path: Path, label: str, most: int = MOST_FILE_BYTES) -> bytes:
     return content
 
 
-def decode(content: bytes, label: str) -> tuple[str, list[str]]:
-    """Text with plain line ends, and a remark if its encoding had to be assumed."""
+def decode(content: bytes, label: str, guess: CodePage | None = None) -> tuple[str, list[str]]:
+    """Text with plain line ends, and a remark if its code page had to be guessed."""
     for magic, cause in _BINARY_FORMATS.items():
         if content.startswith(magic):
             raise InputError(f"{label}: this is {cause}")
@@ -52,9 +52,9 @@ def decode(content: bytes, label: str) -> tuple[str, list[str]]:
             cause = f"byte {error.start} is not valid {encoding.upper()}"
             cause += "; is --encoding right?" if held().encoding else ": damaged or cut off"
             raise InputError(f"{label}: {cause}") from None
-        encoding, title = code_page_of(content)
-        text = content.decode(encoding, errors="replace")
-        remarks.append(f"not valid UTF-8, so read as {title}; if names look wrong, give --encoding")
+        guess = guess or code_page_of(content)
+        text = content.decode(guess.codec, errors="replace")
+        remarks.append(guess.remark)
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if "\0" in text:
         raise InputError(f"{label}: not a text file or an .xlsx workbook")
@@ -63,6 +63,13 @@ def decode(content: bytes, label: str) -> tuple[str, list[str]]:
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
     return text, remarks
+
+
+def needs_code_page(content: bytes) -> bool:
+    """Whether ``decode`` would have to guess one."""
+    if content.isascii() or held().encoding or _marked_encoding(content):
+        return False
+    return not _is_utf8(content)
 
 
 def _is_utf8(content: bytes) -> bool:

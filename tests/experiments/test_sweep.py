@@ -24,6 +24,7 @@ from railopt.experiments.batch.grid import read_grid
 from railopt.experiments.batch.jobs import Job, run_job
 from railopt.experiments.batch.pools import on_processes
 from railopt.experiments.batch.store import Store
+from railopt.experiments.batch.worker import Worker
 from tests.helpers import ideal_train, level_track
 
 RELEASE = Path(__file__).parents[1] / "release/version1"
@@ -129,6 +130,66 @@ def test_points_of_format_version_1_are_kept_unless_corrected(tmp_path, here):
     assert is_corrected("0.1.0", Job("hybrid", job.arguments), outcome)
     wired = track.replace(electrified_m=[(0, 500)])
     assert arguments_in("0.1.0", Job("drive", job.arguments | {"track": wired})) is None
+
+
+def test_points_of_0_2_are_kept_unless_corrected(tmp_path):
+    """The files' names are those that 0.2.0 gave these jobs."""
+    calls = [{"station": "A", "departure": "8:00"}, {"station": "B", "arrival": "8:02"}]
+    track = railopt.Track(
+        stops_m=[0, 900],
+        speed_limits_kmh=[[0, 60]],
+        stop_names=["A", "B"],
+        timetable={"calls": calls},
+    )
+    train = railopt.Train(
+        mass_t=80,
+        max_speed_kmh=100,
+        resistance_a_kn=1,
+        resistance_c_kn_per_kmh2=0,
+        max_traction_force_kn=90,
+        max_deceleration_ms2=1,
+        traction_efficiency=0.9,
+        battery={"capacity_kwh": 50},
+    )
+    outcome = {"status": "solved", "message": "", "energy_kwh": 3.0}
+    for name in ("c4621f968f87841384eebecc", "006c87c2376435928e04e22e"):
+        (tmp_path / f"{name}.json").write_text(
+            json.dumps({"format_version": 2, "outcome": outcome})
+        )
+
+    def found(study, track):
+        return Store([tmp_path]).find(
+            "", Job(study, {"track": track, "train": train, "dwell_s": 20})
+        )
+
+    assert found("drive", track) == outcome
+    assert found("hybrid", track) is None
+    assert found("drive", track.replace(power_limits_kw=[(0, 500)])) is None
+
+
+def test_points_that_cannot_be_saved_are_still_computed(tmp_path, here):
+    file = sweep_file(tmp_path, [170])
+    (tmp_path / "sweep-results").write_text("in the way")
+    result = railopt.sweep(file)
+    assert result.points.status.tolist() == ["solved", "bad input"]
+    assert "cannot be resumed" in " ".join(result.assumptions)
+
+
+def standard_input(_):
+    return {"is_empty": float(os.path.samestat(os.fstat(0), Path(os.devnull).stat()))}
+
+
+def test_a_worker_leaves_standard_input_unread_and_says_why_a_job_cannot_reach_it():
+    """On Windows, a pending read of it makes the import of SciPy hang."""
+
+    class Unsendable:
+        def __reduce__(self):
+            return int, ("not a number",)
+
+    arguments = {"track": level_track(), "train": ideal_train()}
+    with Worker() as worker:
+        assert "not a number" in worker.run(Job("simulate", {"track": Unsendable()}))["message"]
+        assert worker.run(Job("simulate", arguments, standard_input))["is_empty"] == 1
 
 
 def test_a_fault_in_a_point_exits_3_and_is_tried_again(tmp_path, here, cli, monkeypatch):

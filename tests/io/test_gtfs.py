@@ -2,10 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import railopt
 from railopt import InputError
+from railopt.io.gtfs.distances import stop_distances
 from tests.io.files import archive
 
 EAST, NORTH = 111_319.49, 110_574.27
@@ -70,10 +74,179 @@ def test_a_trip_that_comes_back_along_its_own_track(read):
 
 
 def test_passing_points_and_approximate_times(read):
-    track = read(feed(extra=("", "1,1,", "0,0,0", "")), "#T")
+    times = (TIMES[0], "23:58:30,23:58:30", *TIMES[2:])
+    track = read(feed(times=times, extra=("", "1,1,", "0,0,0", "")), "#T")
     assert track.stop_names == ("A, Town", "C, Town", "D, Town")
     _, passed, loose, _ = track.timetable.calls
     assert (passed.passing, loose.arrival, loose.departure) == ("23:58:30", None, None)
+
+
+def line(*rows, encoding="utf-8"):
+    """A trip due east. A row is a name, its metres, and the fields from the times on."""
+    places = list(dict.fromkeys(row[:2] for row in rows))
+    texts = {
+        "routes": ["route_id,route_type", "R,2"],
+        "trips": ["route_id,trip_id", "R,T"],
+        "stops": ["stop_id,stop_name,stop_lat,stop_lon"]
+        + [f"{key},{name},{degrees(x, 0)}" for key, (name, x) in enumerate(places)],
+        "stop_times": [
+            "trip_id,stop_id,stop_sequence,arrival_time,departure_time,"
+            "pickup_type,drop_off_type,timepoint,shape_dist_traveled"
+        ]
+        + [f"T,{places.index(row[:2])},{k},{row[2]}" for k, row in enumerate(rows)],
+    }
+    return archive({f"{n}.txt": "\n".join(lines).encode(encoding) for n, lines in texts.items()})
+
+
+START, END = ("A", 0, "8:00:00,8:00:00"), ("Z", 9000, "8:40:00,8:40:00")
+
+
+@pytest.mark.parametrize("pickup", ["", "0", "1", "1.0", "2", "3"])
+@pytest.mark.parametrize("drop_off", ["", "0", "1", "2"])
+def test_the_train_passes_only_where_nobody_boards_and_nobody_alights(read, pickup, drop_off):
+    track = read(line(START, ("B", 3000, f"8:05:00,08:05:00,{pickup},{drop_off}"), END), "#T")
+    passes = pickup in ("1", "1.0") and drop_off == "1"
+    assert track.stop_names == (("A", "Z") if passes else ("A", "B", "Z"))
+    assert bool(track.timetable.calls[1].passing) == passes
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("B", 3000, "8:04:00,8:24:00,1,1")],
+        [("B", 3000, "8:04:00,8:24:00,1,1,0")],
+        [("B", 3000, "8:04:00,8:24:00,0,0,0")],
+        [("B", 3000, "8:04:00,8:04:00,1,1"), ("B", 3000, "8:24:00,8:24:00,1,1")],
+        [("B", 3000, "8:04:00,8:05:00,1,0"), ("B", 3000, ","), ("B", 3030, "8:24:00,8:24:00,0,1")],
+    ],
+)
+def test_a_technical_stop_and_a_stop_listed_twice_are_one_stand(read, rows):
+    track = read(line(START, *rows, END), "#T")
+    assert track.stops_m == pytest.approx((0, 3000, 9000), abs=0.1)
+    result = railopt.simulate(track, "regional-emu")
+    assert result.total_time_s - result.running_time_s == pytest.approx(1200)
+
+
+def test_ends_listed_twice_give_the_last_departure_and_the_first_arrival(read):
+    rows = START, ("A", 0, "8:02:00,8:03:00"), END, ("Z", 9000, "8:45:00,8:46:00")
+    first, last = read(line(*rows), "#T").timetable.calls
+    assert (first.departure, last.arrival) == ("08:03:00", "08:40:00")
+
+
+def test_a_loop_between_two_calls_at_one_stop_is_run(read):
+    rows = [("A", 0, 0), ("B", 3000, 3010), ("B", 3000, 4200), ("A", 0, 7210)]
+    timed = [(n, x, f"8:{k}0:00,8:{k}0:00,,,,{at}") for k, (n, x, at) in enumerate(rows)]
+    assert read(line(*timed), "#T").stops_m == (0, 3010, 4200, 7210)
+
+
+def test_two_places_of_one_name_are_two_stops(read):
+    rows = ("Main St", 3000, "8:04:00,8:05:00"), ("Main St", 6000, "8:09:00,8:10:00")
+    track = read(line(START, *rows, ("Z", 9000, "8:15:00,8:15:00")), "#T")
+    assert railopt.simulate(track, "regional-emu").legs["end_m"].round().tolist() == [3e3, 6e3, 9e3]
+    assert railopt.drive(track, "regional-emu").running_time_s == pytest.approx(780, abs=1)
+
+
+def test_two_places_of_one_name_may_be_a_pass_and_a_stop(read):
+    rows = ("M", 3000, "8:04:00,8:04:00,1,1"), ("M", 6000, "8:09:00,8:10:00")
+    result = railopt.simulate(read(line(START, *rows, END), "#T"), "regional-emu")
+    assert result.legs["end_m"].round().tolist() == [6000, 9000]
+
+
+def distances(straight_m, stated):
+    stops = np.array([(0, 10 + x / EAST) for x in straight_m])
+    return stop_distances(stops, np.array(stated, dtype=float), np.empty((0, 2)), [])
+
+
+@given(
+    st.lists(st.tuples(st.floats(1500, 30_000), st.floats(1, 1.45)), min_size=1, max_size=12),
+    st.sampled_from([1, 1000, 1609.344, 0.3048]),
+    st.integers(2, 4),
+)
+def test_any_unit_is_found_on_a_line_that_winds(legs, unit, decimals):
+    straight = np.cumsum([0, *(length for length, _ in legs)])
+    true = np.cumsum([0, *(length * detour for length, detour in legs)])
+    found = distances(straight, (true / unit).round(decimals))
+    assert found == pytest.approx(true, abs=unit / 10**decimals)
+
+
+@given(st.lists(st.floats(700, 9000), min_size=8, max_size=20), st.sampled_from([1000, 1609.344]))
+def test_whole_units_leave_each_stop_within_the_rounding(legs, unit):
+    straight = np.cumsum([0, *legs])
+    found = distances(straight, (1.04 * straight / unit).round())
+    assert found == pytest.approx(1.04 * straight, abs=unit)
+    assert np.all(np.diff(found) > 0.92 * np.diff(straight))
+
+
+@pytest.mark.parametrize(
+    ("straight_m", "stated", "length_m"),
+    [
+        ((0, 3336, 6671, 11_119), (0, 3, 7, 11), 11_000),
+        ((0, 3336, 6671, 11_119), (0, 3.213, 6.426, 10.71), 17_236),
+        ((0, 3336, 6671, 11_119), (0, 5.17, 10.34, 17.23), 17_230),
+        ((0, 3336, 6671, 11_119), (20.1, math.nan, 26.9, 31.4), 11_300),
+        ((0, 850, 1600, 2440), (0, 0.803, 1.611, 2.402), 2402),
+        ((0, 1000, 2400, 3000, 4000, 5000, 6000), np.arange(7) * 1.01, 6060),
+        ((0, 3000, 6000), (0, 30.1, 60.2), 6000),
+        ((0, 3000, 6000), (0, 0, 0), 6000),
+    ],
+)
+def test_the_length_of_a_trip(straight_m, stated, length_m):
+    assert distances(straight_m, stated)[-1] == pytest.approx(length_m, abs=1)
+
+
+def test_two_units_that_fit_alike_are_both_shown():
+    with pytest.raises(InputError, match=r"3219 m long if it is in mi, and 2000 m if in km"):
+        distances((0, 1400, 2800), (0, 1, 2))
+
+
+def test_the_shape_tells_the_unit_whatever_its_own_distances_are_in(read):
+    shapes = ["shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence,shape_dist_traveled"]
+    shapes += [f"S,{degrees(*c)},{k},{(0, 2, 3, 5)[k]}" for k, c in enumerate(CORNERS)]
+    assert read(feed(1609.344, shapes=shapes), "#T").stops_m == pytest.approx(ALONG, abs=0.1)
+
+
+def named(encoding, *names):
+    rows = [(name, 2000 * k, f"8:{k}0:00,8:{k}0:00") for k, name in enumerate(names)]
+    return line(*rows, encoding=encoding)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1250", ("Plzeň", "Řež")),
+        ("cp1250", ("Břeclav", "Přerov")),
+        ("cp1250", ("Łódź", "Gdańsk")),
+        ("cp1250", ("Győr", "Gödöllő", "Pécs")),
+        ("iso8859_2", ("Košice", "Trenčín")),
+        ("cp1252", ("Genève", "Zürich")),
+        ("cp1252", ("København", "Næstved")),
+        ("cp1252", ("Logroño", "Málaga")),
+        ("cp1254", ("Kadıköy", "Söğütlüçeşme")),
+        ("cp1257", ("Klaipėda", "Panevėžys")),
+        ("cp850", ("München", "Köln")),
+        ("cp1251", ("Москва", "Тверь")),
+    ],
+)
+def test_a_code_page_is_found_from_the_names(read, encoding, names):
+    track = read(named(encoding, *names), "#T")
+    assert track.stop_names == names
+    assert any("not valid UTF-8" in remark for remark in track.notices)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [("cp1257", ("Rīga", "Ogre")), ("cp1253", ("Αθήνα", "Λάρισα")), ("cp949", ("서울", "부산"))],
+)
+def test_a_code_page_that_is_in_doubt_is_asked_for(read, encoding, names):
+    with pytest.raises(InputError, match=r"stops.txt: not UTF-8.*--encoding"):
+        read(named(encoding, *names), "#T")
+    assert read(named(encoding, *names), "#T", encoding=encoding).stop_names == names
+
+
+def test_a_table_is_read_though_its_code_page_is_in_doubt(read):
+    track = read("km,Vmax (km/h),Station\n0,80,Nîmes\n3,80,Arles\n".encode("cp1252"))
+    assert track.stop_names == ("Nîmes", "Arles")
+    assert any("'Nîmes' may be 'Nīmes'" in remark for remark in track.notices)
 
 
 def test_a_leg_that_whole_minutes_make_too_short_is_run(read):
@@ -93,6 +266,7 @@ def test_a_leg_that_whole_minutes_make_too_short_is_run(read):
         ("has no trip 'X'", {}, "#X"),
         ("stops.txt: has no stop 'E'", {"order": "ABCE"}, "#T"),
         ("'8h05' is not a time", {"times": ("8h05,8h05", *TIMES[1:])}, "#T"),
+        ("are at the same place", {"stops": STOPS | {"C": STOPS["B"]}, "corners": []}, "#T"),
         ("routes.txt is missing", {"routes": []}, "#T"),
         ("limit of 128 MB", {"shapes": [" " * 129_000_000]}, "#T"),
     ],

@@ -3,10 +3,12 @@
 import csv
 import io
 from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from railopt.core.errors import InputError
-from railopt.io.files import decode
+from railopt.io.code_pages import CodePage, code_page_of
+from railopt.io.files import decode, needs_code_page
 
 _FILES = ("routes", "trips", "stops", "stop_times", "shapes", "frequencies")
 
@@ -18,11 +20,28 @@ def is_feed(names: Collection[str]) -> Callable[[str], bool] | None:
     return {f"{name}.txt" for name in _FILES}.__contains__
 
 
-class Feed(NamedTuple):
+@dataclass(frozen=True)
+class Feed:
     """A feed's files, by name."""
 
     label: str
     files: dict[str, bytes]
+
+    @cached_property
+    def code_page(self) -> CodePage | None:
+        """GTFS asks for UTF-8. A feed that is not gets one guess, so that its ids match."""
+        named = [self.files.get(f"{name}.txt", b"") for name in ("stops", "routes", "trips")]
+        unknown = [content for content in named if needs_code_page(content)]
+        if not unknown:
+            return None
+        guess = code_page_of(b"\n".join(unknown))
+        if guess.doubt and named[0] in unknown:
+            raise self.error(
+                "stops",
+                f"not UTF-8, as GTFS asks, and {guess.doubt}; give its code page, as in "
+                f"--encoding {guess.codec}",
+            )
+        return guess
 
     def rows(self, name: str, needed: str, optional: str = "") -> Iterator[list[str]]:
         """Each row's values for the ``needed`` and ``optional`` fields, which spaces separate."""
@@ -32,9 +51,8 @@ class Feed(NamedTuple):
             if name in ("shapes", "frequencies"):
                 return
             raise InputError(f"{place} is missing or empty, and a GTFS feed needs it")
-        reader = csv.reader(
-            io.StringIO(decode(content, place)[0]), strict=True, skipinitialspace=True
-        )
+        text, _ = decode(content, place, self.code_page)
+        reader = csv.reader(io.StringIO(text), strict=True, skipinitialspace=True)
         try:
             header = [field.strip().lower() for field in next(reader)]
             if absent := [field for field in needed.split() if field not in header]:
@@ -63,3 +81,12 @@ class Feed(NamedTuple):
         except ValueError:
             pass
         raise self.error(name, f"{field} should be a number, not {text[:40]!r}")
+
+    def coordinates(self, name: str, latitude: str, longitude: str) -> tuple[float, float]:
+        """Two fields that must be a place on the earth."""
+        north = self.number(name, "a latitude", latitude)
+        east = self.number(name, "a longitude", longitude)
+        if abs(north) > 90 or abs(east) > 180 or north == east == 0:
+            cause = f"{north:g}, {east:g} is not the latitude and longitude of a railway"
+            raise self.error(name, cause)
+        return north, east

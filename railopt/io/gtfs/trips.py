@@ -1,45 +1,35 @@
 """A GTFS trip as a track with its timetable, and the typical trips of a feed."""
 
-import math
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from railopt.core.arrays import Floats
 from railopt.core.errors import InputError
+from railopt.core.shell import shell_word
 from railopt.data.timetable import Timetable, clock_text
-from railopt.data.track import Track
+from railopt.data.track import SHORTEST_LEG_M, Track
 from railopt.io.contents import NO_LIMIT_KMH, Contents, Entry, notices_for
-from railopt.io.gtfs.distances import MOST_PAIRS, stop_distances
+from railopt.io.gtfs.calls import Call, calls_of, seconds
+from railopt.io.gtfs.distances import stop_distances
 from railopt.io.gtfs.feed import Feed
+from railopt.io.gtfs.geometry import MOST_PAIRS
 from railopt.io.gtfs.overlay import laid_over
 from railopt.io.tables.sheets import Sheet
 
-_TIME = re.compile(r"([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9]))?")
 # Tram, metro, rail, cable tram, funicular and monorail, and the hundreds of the extended types.
 _RAIL_TYPES, _RAIL_HUNDREDS = {0, 1, 2, 5, 7, 12}, {1, 3, 4, 5, 6, 9, 14}
-_FIELDS = "arrival_time departure_time shape_dist_traveled pickup_type drop_off_type timepoint"
 _MOST_LISTED = 200
 
 
 class _Route(NamedTuple):
     name: str
     is_rail: bool
-
-
-class _Call(NamedTuple):
-    sequence: float
-    stop: str
-    arrival: str
-    departure: str
-    distance: str
-    pickup: str
-    drop_off: str
-    timepoint: str
 
 
 def read_feed(feed: Feed, trip: str | None, overlay: Sequence[Sheet]) -> Contents:
@@ -71,36 +61,28 @@ def _routes(feed: Feed) -> dict[str, _Route]:
 
 def _typical_trips(feed: Feed) -> dict[str, str]:
     """Of each route and direction's commonest sequence of stops, the trip of median duration."""
-    routes, names = (
-        _routes(feed),
-        {row[0]: row[1] for row in feed.rows("stops", "stop_id", "stop_name")},
-    )
+    routes = _routes(feed)
+    names = {row[0]: row[1] for row in feed.rows("stops", "stop_id", "stop_name")}
     trips = {t: (r, d) for t, r, d in feed.rows("trips", "trip_id route_id", "direction_id")}
     rail = {t for t, (route, _) in trips.items() if route in routes and routes[route].is_rail}
     calls = defaultdict(list)
-    for trip, stop, order, *times in feed.rows(
+    for trip, stop, order, arrival, departure in feed.rows(
         "stop_times", "trip_id stop_id stop_sequence", "arrival_time departure_time"
     ):
         if trip in (rail or trips):
-            calls[trip].append(
-                (feed.number("stop_times", "stop_sequence", order), stop, max(times))
-            )
-    groups: dict[Any, dict[Any, list[tuple[float, float, str]]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
+            sequence = feed.number("stop_times", "stop_sequence", order)
+            calls[trip].append((sequence, stop, departure or arrival))
+    groups: dict[tuple[str, str], dict[tuple[str, ...], list[tuple[float, float, str]]]] = {}
     for trip, own in calls.items():
         own.sort()
         stops = tuple(names.get(stop) or stop for _, stop, _ in own)
-        start, end = (_seconds(feed, trip, own[index][2]) or 0.0 for index in (0, -1))
+        start, end = (seconds(feed, trip, own[index][2]) or 0.0 for index in (0, -1))
         route, direction = trips[trip]
         if len(stops) > 1:
-            groups[route, direction or stops[0] < stops[-1]][stops].append(
-                (end - start, start, trip)
-            )
+            patterns = groups.setdefault((route, direction or str(stops[0] < stops[-1])), {})
+            patterns.setdefault(stops, []).append((end - start, start, trip))
     typical = {}
-    for (route, _), patterns in sorted(groups.items(), key=lambda item: str(item[0]))[
-        :_MOST_LISTED
-    ]:
+    for (route, _), patterns in sorted(groups.items())[:_MOST_LISTED]:
         stops, runs = max(patterns.items(), key=lambda item: (len(item[1]), len(item[0])))
         duration, start, trip = sorted(runs)[len(runs) // 2]
         typical[trip] = (
@@ -111,47 +93,26 @@ def _typical_trips(feed: Feed) -> dict[str, str]:
     return typical
 
 
-def _seconds(feed: Feed, trip: str, text: str) -> float | None:
-    if not text:
-        return None
-    if not (found := _TIME.fullmatch(text)):
-        raise feed.error("stop_times", f"trip {trip}: {text[:40]!r} is not a time such as 08:05:00")
-    return 3600.0 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)
-
-
 def _track(feed: Feed, trip: str, overlay: Sequence[Sheet], source: str) -> Track:
-    remarks: list[str] = []
+    remarks = [feed.code_page.remark] if feed.code_page else []
     route, shape_id = _route_and_shape(feed, trip, remarks)
-    calls = _calls(feed, trip)
-    names, places = _stops(feed, trip, calls)
-    shape = _shape(feed, shape_id)
-    if len(shape) * len(calls) > MOST_PAIRS:
-        raise feed.error("shapes", f"shape {shape_id} has too many points for {len(calls)} stops")
-    field = partial(feed.number, "stop_times", "shape_dist_traveled")
-    stated = np.array([field(call.distance) if call.distance else math.nan for call in calls])
-    positions = stop_distances(places, stated, shape, remarks).round(3).tolist()
-    passes = [call.pickup == call.drop_off == "1" for call in calls]
-    passes[0] = passes[-1] = False
-    rows = list(zip(positions, names, passes, strict=True))
-    if passed := [repr(name) for _, name, is_passed in rows if is_passed]:
-        remarks.append(
-            f"nobody boards or alights at {', '.join(passed[:8])}: the train runs through"
-        )
+    calls = calls_of(feed, trip, remarks)
+    placed = list(zip(_positions(feed, trip, calls, shape_id, remarks), calls, strict=True))
     fields = {
         "name": f"{route.name} trip {trip}",
-        "description": f"{names[0]} to {names[-1]}",
-        "stops_m": [position for position, _, is_passed in rows if not is_passed],
-        "stop_names": [name for _, name, is_passed in rows if not is_passed],
+        "description": f"{calls[0].name} to {calls[-1].name}",
+        "stops_m": [at for at, call in placed if not call.passes],
+        "stop_names": [call.name for call in calls if not call.passes],
         "speed_limits_kmh": [(0.0, NO_LIMIT_KMH)],
         "points_of_interest": [
-            {"position_m": at, "label": n} for at, n, is_passed in rows if is_passed
+            {"position_m": at, "label": call.name} for at, call in placed if call.passes
         ],
-        "timetable": _timetable(feed, trip, calls, names, passes, source, remarks),
+        "timetable": _timetable(calls, source),
     }
     if not overlay:
         remarks.append(
             "GTFS has no gradients or speed limits, so the track is level and the train may run at "
-            f"its top speed. Lay a line table over it, as in {source}+line.csv"
+            f"its top speed. Lay a line table over it, as in {shell_word(f'{source}+line.csv')}"
         )
     track = Track.from_fields(fields | {"notices": notices_for(source, remarks)}, source)
     return laid_over(track, overlay) if overlay else track
@@ -174,90 +135,51 @@ def _route_and_shape(feed: Feed, trip: str, remarks: list[str]) -> tuple[_Route,
     return route, shape_id
 
 
-def _calls(feed: Feed, trip: str) -> list[_Call]:
-    calls = sorted(
-        _Call(feed.number("stop_times", "stop_sequence", order), *values)
-        for own, order, *values in feed.rows("stop_times", "trip_id stop_sequence stop_id", _FIELDS)
-        if own == trip
-    )
-    if len(calls) < 2:
-        raise feed.error("stop_times", f"trip {trip} needs at least two stops, not {len(calls)}")
-    if len({call.sequence for call in calls}) < len(calls):
-        raise feed.error("stop_times", f"trip {trip} has the same stop_sequence twice")
-    return calls
+def _positions(
+    feed: Feed, trip: str, calls: list[Call], shape_id: str, remarks: list[str]
+) -> list[float]:
+    shape = _shape(feed, shape_id)
+    if len(shape) * len(calls) > MOST_PAIRS:
+        raise feed.error("shapes", f"shape {shape_id} has too many points for {len(calls)} stops")
+    places = np.array([call.place for call in calls])
+    stated = np.array([call.distance for call in calls])
+    try:
+        positions: list[float] = stop_distances(places, stated, shape, remarks).round(3).tolist()
+    except InputError as error:
+        raise feed.error("stop_times", f"trip {trip}: {error}") from None
+    for (start, one), (end, other) in pairwise(zip(positions, calls, strict=True)):
+        if end - start < SHORTEST_LEG_M:
+            cause = f"{one.name} and {other.name}, which follow each other in trip {trip},"
+            raise feed.error("stops", f"{cause} are at the same place")
+    return positions
 
 
-def _stops(feed: Feed, trip: str, calls: list[_Call]) -> tuple[list[str], Any]:
-    """Names and coordinates. A platform that lacks them takes its station's."""
-    known = {
-        row[0]: row[1:]
-        for row in feed.rows("stops", "stop_id", "stop_name stop_lat stop_lon parent_station")
-    }
-    names, places = [], []
-    for call in calls:
-        if call.stop not in known:
-            raise feed.error("stops", f"has no stop {call.stop!r}, at which trip {trip} calls")
-        name, *place, parent = known[call.stop]
-        station, *its_place, _ = known.get(parent, known[call.stop])
-        names.append(" ".join((station or name or call.stop).split()))
-        places.append(_coordinates(feed, "stops", *(place if all(place) else its_place)))
-    return names, np.array(places)
-
-
-def _coordinates(feed: Feed, name: str, latitude: str, longitude: str) -> tuple[float, float]:
-    north, east = (
-        feed.number(name, "a latitude", latitude),
-        feed.number(name, "a longitude", longitude),
-    )
-    if abs(north) > 90 or abs(east) > 180 or north == east == 0:
-        raise feed.error(
-            name, f"{north:g}, {east:g} is not the latitude and longitude of a railway"
-        )
-    return north, east
-
-
-def _shape(feed: Feed, shape_id: str) -> Any:
+def _shape(feed: Feed, shape_id: str) -> Floats:
     fields = "shape_id shape_pt_sequence shape_pt_lat shape_pt_lon"
+    rows = feed.rows("shapes", fields) if shape_id else ()
     points = sorted(
-        (
-            feed.number("shapes", "shape_pt_sequence", order),
-            *_coordinates(feed, "shapes", latitude, longitude),
-            feed.number("shapes", "shape_dist_traveled", distance) if distance else math.nan,
-        )
-        for own, order, latitude, longitude, distance in (
-            feed.rows("shapes", fields, "shape_dist_traveled") if shape_id else ()
-        )
+        (feed.number("shapes", "shape_pt_sequence", order), feed.coordinates("shapes", *place))
+        for own, order, *place in rows
         if own == shape_id
     )
-    return np.array(points).reshape(-1, 4)[:, 1:]
+    return np.array([place for _, place in points]).reshape(-1, 2)
 
 
-def _timetable(
-    feed: Feed,
-    trip: str,
-    calls: list[_Call],
-    names: list[str],
-    passes: list[bool],
-    source: str,
-    remarks: list[str],
-) -> Timetable:
-    rows: list[dict[str, str]] = []
-    seconds: list[float] = []
-    for index, (call, name, is_passed) in enumerate(zip(calls, names, passes, strict=True)):
-        is_loose = call.timepoint == "0" and 0 < index < len(calls) - 1
-        texts = (call.arrival or call.departure, call.departure or call.arrival)
-        arrival, departure = (None if is_loose else _seconds(feed, trip, text) for text in texts)
-        times = (
-            {"passing": departure} if is_passed else {"arrival": arrival, "departure": departure}
-        )
-        times.pop("arrival" if index == 0 else "departure" if index == len(calls) - 1 else "", None)
-        given = {key: time for key, time in times.items() if time is not None}
-        if given or not is_passed:
-            rows.append(
-                {"station": name, **{k: clock_text(t, wraps=False) for k, t in given.items()}}
-            )
-        seconds += given.values()
-    if any(call.timepoint == "0" for call in calls[1:-1]):
-        remarks.append("times that the feed marks as approximate (timepoint 0) are left free")
-    fields = {"calls": rows, "rounded_to_s": 0.0 if any(time % 60 for time in seconds) else 60.0}
+def _timetable(calls: list[Call], source: str) -> Timetable:
+    rows, given = [], []
+    for call in calls:
+        if call is calls[0]:
+            times = {"departure": call.departure}
+        elif call is calls[-1]:
+            times = {"arrival": call.arrival}
+        elif call.passes:
+            times = {"passing": call.departure}
+        else:
+            times = {"arrival": call.arrival, "departure": call.departure}
+        known = {key: time for key, time in times.items() if time is not None}
+        if known or not call.passes:
+            clocks = {key: clock_text(time, wraps=False) for key, time in known.items()}
+            rows.append({"station": call.name, **clocks})
+        given += known.values()
+    fields = {"calls": rows, "rounded_to_s": 0.0 if any(time % 60 for time in given) else 60.0}
     return Timetable.from_fields(fields, source, {"calls": "stop_times.txt"})
