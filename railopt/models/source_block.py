@@ -1,11 +1,10 @@
 """What every source's block has, and its further states and own limits as constraints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import PyomoException
 
 from railopt.core.arrays import Floats
 from railopt.core.errors import InputError
@@ -72,31 +71,17 @@ def add_rules(
             )
             for point in (k, k + 1)
         ]
-        first, last = (_in_arithmetic(source, source.rates, now) for now in ends)
+        first, last = (source.evaluated(source.rates, now) for now in ends)
         for name, x in states.items():
             change = block.duration_s[k] * (first[name] + last[name]) / 2
             rows.setdefault(f"{name}_rate", {})[k,] = x[k + 1] - x[k] - change == 0
         for end, now in enumerate(ends):
-            limits = limits_in(_in_arithmetic(source, source.rules, now))
+            limits = limits_in(source.evaluated(source.rules, now))
             for number, (name, (value, most)) in enumerate(limits):
                 if not pyo.is_constant(excess := value - most):
                     rows.setdefault(name, {})[k, end, number] = excess <= 0
     for name, relations in rows.items():
         _add(block, name, pyo.Constraint(list(relations), rule=lambda _, *i, r=relations: r[i]))
-
-
-_Now = TypeVar("_Now")
-_Answer = TypeVar("_Answer")
-
-
-def _in_arithmetic(source: Source, method: Callable[[_Now], _Answer], now: _Now) -> _Answer:
-    try:
-        return method(now)
-    except (PyomoException, TypeError) as error:
-        raise InputError(
-            f"source {source.name!r}: its {method.__name__} get Pyomo's variables too, so use "
-            f"arithmetic only, with no if, min or max ({str(error).splitlines()[0]})"
-        ) from error
 
 
 def _add(block: SourceBlock[_Source], name: str, component: Component) -> None:

@@ -62,6 +62,25 @@ def test_a_battery_train_pays_for_its_charger_and_for_the_charge_that_it_loses()
     assert follow_load(powertrain_of([pack, charger]), load).fuel == pytest.approx(6 + 5.25 / 0.95)
 
 
+def test_the_charge_that_is_lost_pays_for_the_wear_of_restoring_it():
+    pack = pack_of(Battery(capacity_kwh=100, wear_cost_per_kwh=0.05), burns_fuel=False)
+    split = follow_load(powertrain_of([pack], {"electricity": 0.2}), load_of([95], seconds=360))
+    assert split.fuel == pytest.approx(0.05 * 9.5 + (0.2 + 0.05) * 10 / 0.95)
+
+
+def test_so_does_the_charge_that_a_fuel_cell_would_restore():
+    pack = pack_of(Battery(capacity_kwh=100, wear_cost_per_kwh=0.05))
+    powertrain = powertrain_of([cell_of(FuelCell(rated_power_kw=10)), pack], {"hydrogen": 3.33})
+    split = follow_load(powertrain, load_of([105], seconds=360))
+    assert split.fuel == pytest.approx(0.2 * 1 + 0.05 * 9.5 + (0.2 + 0.05) * 10 / 0.95)
+
+
+def test_power_that_is_missing_is_no_saving():
+    cell = cell_of(FuelCell(rated_power_kw=100))
+    split = follow_load(powertrain_of([cell]), load_of([150], seconds=3600))
+    assert (split.missing_kw, split.fuel) == pytest.approx((50, 150 / 0.5 / 33.3))
+
+
 def test_a_surplus_gives_back_the_hydrogen_that_made_it_but_none_for_braking():
     cell = cell_of(FuelCell(rated_power_kw=300))
     powertrain = powertrain_of([cell, pack_of(Battery(capacity_kwh=100))])

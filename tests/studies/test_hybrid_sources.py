@@ -118,6 +118,45 @@ def test_the_least_cost_of_two_fuels_and_wear_is_that_of_a_linear_programme():
     assert found.hydrogen_kg > 0.01
 
 
+def test_running_the_battery_down_is_no_cheaper_than_it_is():
+    train = railopt.load_train("regional-bemu").replace(**{"battery.wear_cost_per_kwh": 0.05})
+    options = {"supplement_pct": 7, "to_stop": 4, "initial_soc": 0.6}
+    found = railopt.hybrid("heath-line", train, prices={"electricity": 0.2}, **options)
+    assert (found.fuel, found.certified_bound) == pytest.approx((27.62, 27.62), abs=0.015)
+    rows, refill = found.equal_time, 450 * (0.6 - found.equal_time.soc.iloc[-1]) / 0.95
+    passed = rows.battery_kw.abs()[:-1] @ np.diff(rows.time_s) / 3600
+    bill = 0.2 * (rows.wire_kwh.iloc[-1] + refill) + 0.05 * (passed + refill)
+    assert found.equal_time_fuel == pytest.approx(bill)
+
+
+def test_one_engine_burns_the_same_in_both_studies():
+    train = railopt.load_train("class-185").replace(**{"engines.count": 1})
+    track, options = level_track(1500, 60), {"supplement_pct": 15}
+    alone = railopt.engines(track, train, **options)
+    rows = alone.engines[alone.engines.demand_kw > 0]
+    heat_kwh = (100 + 1.85 * rows.demand_kw + rows.demand_kw**2 / 760.5).sum() / 3600
+    assert alone.fuel_kwh == pytest.approx(heat_kwh, rel=1e-3)
+    assert run(track, train, **options).fuel == pytest.approx(alone.fuel_l, rel=0.06)
+
+
+def spells_s(table):
+    """How long each run of an engine lasted, if it ended; the oldest run ends first."""
+    change = np.diff(table.engines_running.astype(int), prepend=0)
+    starts, stops = (table.time_s.repeat(np.maximum(sign * change, 0)) for sign in (1, -1))
+    return stops.to_numpy() - starts.to_numpy()[: len(stops)]
+
+
+def test_engines_keep_their_minimum_run_time():
+    options = {"battery_kwh": 200, "supplement_pct": 15, "step_s": 6}
+    free = run(LINE, DIESEL, **options)
+    held = run(LINE, DIESEL.replace(**{"engines.min_run_s": 70}), **options)
+    assert spells_s(free.trajectory).min() < 60
+    assert len(spells_s(held.trajectory))
+    for table in (held.trajectory, held.equal_time, held.baseline):
+        assert (spells_s(table) >= 70).all()
+    assert held.certified_bound < free.fuel < held.fuel < held.equal_time_fuel
+
+
 def test_a_resistive_loss_is_paid_and_flattens_the_peaks():
     found = run(LINE, UNIT.replace(**{"battery.resistive_loss_at_1c": 0.05}))
     hours, rows = hours_and_rows(found)

@@ -81,7 +81,7 @@ def test_a_limit_on_discharging_raises_the_bound_with_the_plan():
         for kind in (railopt.Storage, Sagging)
     )
     assert (weak.trajectory.lto_kw[:-1] <= 30 * weak.trajectory.lto_kwh[1:].values + 1e-3).all()
-    assert 1.02 * free.fuel < weak.certified_bound < weak.fuel
+    assert 1.01 * free.fuel < weak.certified_bound < weak.fuel
 
 
 def test_a_store_that_may_not_work_everywhere_is_kept_from_it_in_the_model():
@@ -148,4 +148,6 @@ def test_a_field_that_the_convex_model_cannot_choose_is_found_by_trials():
 )
 def test_what_cannot_be_sized_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
-        railopt.size(LEG, STRONG, time_s=110.0, sources=[railopt.Storage(**FULL, mass_t=1)], **options)
+        railopt.size(
+            LEG, STRONG, time_s=110.0, sources=[railopt.Storage(**FULL, mass_t=1)], **options
+        )

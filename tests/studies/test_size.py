@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import railopt
-from railopt import InfeasibleError, InputError
+from railopt import InfeasibleError, InputError, SolveError
 from railopt.core.units import KWH
 from railopt.planning.sizing.convex_sizer import ConvexSizer
 from railopt.planning.sizing.designs import Design
@@ -13,8 +14,9 @@ from railopt.planning.sizing.pose import pose
 from railopt.planning.sizing.request import Request
 from railopt.report.plot import figures
 from railopt.solvers.deadline import Deadline
-from railopt.studies.size import size
+from railopt.studies.size import confirm, size
 from tests.helpers import ideal_train, level_track
+from tests.own_searches import Climber
 
 # A leg of 1 km in 110 s at 1 m/s² each way peaks at 10 m/s, which is this much for each tonne.
 KWH_PER_T = 1000 * 10**2 / 2 / KWH
@@ -112,6 +114,58 @@ def test_the_fewest_chargers_stand_where_they_are_needed():
 def test_a_hopeless_range_says_what_would_do():
     with pytest.raises(InfeasibleError, match=r"nothing within.*battery of about 3\.4\d kWh"):
         size(ONE_LEG, TRAIN, time_s=110.0, vary="battery_kwh=1:2")
+
+
+def stopping(monkeypatch, trials, stop):
+    """Let so many trials in the full model run, and then call ``stop`` in place of each."""
+    calls = iter(range(trials))
+
+    def hybrid(*args, **options):
+        return stop() if next(calls, None) is None else railopt.hybrid(*args, **options)
+
+    monkeypatch.setattr(confirm, "hybrid", hybrid)
+    monkeypatch.setattr(confirm, "rules_out", lambda *_: False)
+
+
+def press_ctrl_c():
+    raise KeyboardInterrupt
+
+
+def test_the_time_limit_keeps_the_design_that_has_run(monkeypatch):
+    def run_out_of_time():
+        monkeypatch.setattr(Deadline, "elapsed", 1e9)
+        raise SolveError("the time limit ended the solve")
+
+    stopping(monkeypatch, 1, run_out_of_time)
+    result = size(ONE_LEG, TRAIN, time_s=110.0, vary="battery_kwh=1:9", time_limit_s=1e3)
+    assert is_least(result.sizes["battery_kwh"], LEG_KWH / USABLE)
+    assert (result.stopped_by, result.smaller) == ("the time limit", None)
+    assert "Less may do" in result.headline()
+    assert result.run.lowest_soc >= 0.4
+
+
+def test_ctrl_c_before_any_run_gives_the_convex_models_design_as_such(monkeypatch, tmp_path):
+    stopping(monkeypatch, 0, press_ctrl_c)
+    result = size(ONE_LEG, TRAIN, time_s=110.0, vary="battery_kwh=1:9")
+    assert result.sizes["battery_kwh"] == pytest.approx(LEG_KWH / USABLE, rel=0.01)
+    assert (result.is_confirmed, result.fuel) == (False, None)
+    railopt.save(result, tmp_path)
+    assert "not confirmed: Ctrl-C" in str(railopt.load_result(tmp_path))
+
+
+def test_a_layover_at_the_end_charges_the_battery_for_the_next_duty():
+    times = {"stop": [0, 1], "arrival": [None, "08:01:50"], "departure": ["08:00:00", "08:10:00"]}
+    options = {"journey": pd.DataFrame(times), "charge_at": [1], "final_soc": 0.9}
+    result = size(ONE_LEG.replace(stop_names=["0", "1"]), TRAIN, vary="battery_kwh=1:9", **options)
+    assert is_least(result.sizes["battery_kwh"], LEG_KWH / USABLE)
+    assert result.run.legs["charger_kwh"].sum() == pytest.approx(LEG_KWH / 0.8, rel=0.01)
+
+
+def test_a_method_of_ones_own_searches_the_places():
+    track = level_track(stops_m=[0, 300, 1300, 1600, 2600])
+    options = {"time_s": 340.0, "battery_kwh": 4.6, "evaluations": 8, "step_s": 5}
+    result = size(track, TRAIN, vary="chargers=0:3", method=Climber, **options)
+    assert (result.search.method.lower(), result.charge_at) == ("climber", (2,))
 
 
 HILL = level_track(3000.0, gradients_permil=[(0, 0), (1200, 20), (2000, 0)])

@@ -11,8 +11,8 @@ import numpy as np
 
 from railopt.core.arrays import Floats
 
-# The slopes are those of so many chords of G.
-_CHORDS = 10
+# The slopes are taken in so many parts of the range.
+_PARTS = 10
 # Times are rounded up to this, so that there are few different ones.
 _ROUNDED_H = 0.05 / 3600
 
@@ -26,13 +26,18 @@ class Travel:
         self._clock = np.append(0.0, np.cumsum(np.diff(self._level) / np.array(paces)))
 
     def slopes(self, hours: Floats) -> Floats:
-        """Of chords of G, a row for each time; NaN where one adds nothing to the one before."""
+        """Of the concave hull of G, a row for each time; NaN where one is like the last."""
         # At the very top G falls to 0 whatever the pace, which the window says already.
         low, high = self._level[[0, -1]]
-        start = np.linspace(low, low + 0.98 * (high - low), _CHORDS + 1)
+        start = np.linspace(low, low + 0.98 * (high - low), _PARTS + 1)
         leaving = np.interp(start, self._level, self._clock)
         gain = np.interp(leaving + hours[:, None], self._clock, self._level) - start
-        slopes = np.diff(gain) / np.diff(start)
+        # Over each part, the hull is the least steep of the steepest chords from a point before it.
+        slopes = np.full((len(hours), _PARTS), np.inf)
+        for first in range(_PARTS):
+            chords = (gain[:, first + 1 :] - gain[:, [first]]) / (start[first + 1 :] - start[first])
+            steepest = np.maximum.accumulate(chords[:, ::-1], axis=1)[:, ::-1]
+            slopes[:, first:] = np.minimum(slopes[:, first:], steepest)
         is_new = np.abs(np.diff(slopes, prepend=np.inf)) > 0.03 * np.abs(slopes) + 1e-9
         return np.where(is_new, slopes, np.nan)
 

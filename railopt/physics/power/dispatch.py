@@ -50,9 +50,10 @@ class Dispatch:
 
     @cached_property
     def fuel(self) -> float:
-        """Fuel at equal final charge, wear included."""
+        """At equal final charge, with wear. Power that is missing counts at the least fuel."""
         powertrain = self.powertrain
         fuel = sum(factor * self.used(each).sum() for each, factor in powertrain.factors.items())
+        fuel += powertrain.fuel_per_kwh * self.kwh(np.maximum(-self.surplus_kw, 0.0))
         for store in powertrain.stores:
             flow = self.flows[store.name]
             fuel += store.wear_cost_per_kwh * self.kwh(np.abs(flow.power_kw))

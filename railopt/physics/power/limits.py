@@ -56,7 +56,7 @@ class Limit(NamedTuple):
         return [cls(value, y0 + slope * (x - x0) + hinges)]
 
 
-Rules = Mapping[str, Limit | Sequence[Limit]]
+Rules = Mapping[str, Limit | list[Limit]]
 """Limits by the name that the model's constraint and the messages give them."""
 
 

@@ -1,11 +1,11 @@
 """What every source gives the DC bus, in kW and kWh. Power into the bus is positive."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from railopt.physics.power.outline import Outline, Places
 _LONGEST_STEP_WITH_STATES_S = 10.0
 # Where one of these is replaced, an outline that was written before it may be beaten.
 _LAWS = ("storing_kw", "advance", "used", "burn_kw")
+
+_Answer = TypeVar("_Answer")
 
 
 class Fuel(NamedTuple):
@@ -200,6 +202,17 @@ class Source(ABC):
     def _owner_of(self, method: str) -> type:
         return next(each for each in type(self).__mro__ if method in vars(each))
 
+    def evaluated(self, method: Callable[[Now], _Answer], now: Now) -> _Answer:
+        """Its ``rates`` or ``rules`` for arrays or Pyomo's variables, or a clear refusal."""
+        try:
+            return method(now)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}".splitlines()[0]
+            raise InputError(
+                f"source {self.name!r}: its {method.__name__} failed ({cause}). They get arrays "
+                "and Pyomo's variables too, so use arithmetic only, with no if, min or max"
+            ) from error
+
     def require_sound(self) -> None:
         """Refuse states and rules that do not fit together, before any work is done."""
         states = self.states()
@@ -210,11 +223,12 @@ class Source(ABC):
             self._require(name not in taken, f"every source of its kind has a {name!r} already")
             is_inside = state.least <= state.initial <= state.most
             self._require(is_inside, f"its state {name!r} starts outside its range")
-        initial = {name: state.initial for name, state in states.items()}
-        now = self.now(0.0, 0.0, self.initial_state, initial)
-        for name in self.rates(now).keys() ^ states.keys():
+        twice = np.ones(2)  # Arrays show an ``if`` or a ``min`` at once.
+        initial = {name: state.initial * twice for name, state in states.items()}
+        now = self.now(twice, 0 * twice, self.initial_state * twice, initial)
+        for name in self.evaluated(self.rates, now).keys() ^ states.keys():
             self._require(False, f"{name!r} must be both among its states and among its rates")
-        for name, limits in self.rules(now).items():
+        for name, limits in self.evaluated(self.rules, now).items():
             each = limits if isinstance(limits, list) else [limits]
             is_limit = all(isinstance(limit, Limit) for limit in each)
             self._require(is_limit, f"its rule {name!r} is not a railopt.Limit or a list of them")
