@@ -133,6 +133,19 @@ def test_every_comparison_of_searches_has_the_random_baseline():
         assert ("random" in model.solvers) == has_search
 
 
+def test_a_class_that_a_script_defines_runs_in_a_worker_and_is_saved(cases):
+    class Fixed:
+        finds_fronts = True
+
+        def steps(self, arena):
+            yield arena.opening(37)
+
+    result = railopt.bench(cases, models=["pareto"], solvers=[Fixed])
+    railopt.save(result, cases.parent / "out")
+    run = railopt.load_result(cases.parent / "out").runs.iloc[0]
+    assert (run.solver, run.status, run.seed, run.iterations) == ("Fixed", "solved", 0, 37)
+
+
 def test_each_search_runs_on_the_models_that_it_fits(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymoo", None)
     given = ["mayfly", "nsba-printed", "ga", Scatterer, Climber(), Climber(0.3), "anneal", "nlp"]

@@ -131,6 +131,21 @@ def test_a_users_method_finds_a_front_if_it_takes_two_objectives():
         railopt.pareto(*QOM, method=Climber())
 
 
+@pytest.mark.parametrize(
+    ("method", "status", "said"),
+    [
+        ("tests.own_searches:Scatterer", 0, "scatterer, 50 runs"),
+        ("tests.own_searches:Scatter", 2, "has no Scatter"),
+        ("no_such_module:Scatterer", 2, "cannot import no_such_module"),
+        ("a/b.py:Scatterer", 2, "write module:Class"),
+    ],
+)
+def test_the_command_line_names_a_users_method_by_its_module(method, status, said, cli):
+    outcome = cli("pareto", *QOM, "--method", method, "--evaluations", 50, "--no-check")
+    assert outcome.status == status
+    assert said in outcome.stdout + outcome.stderr
+
+
 def test_the_hypervolume_leaves_out_beaten_rows_and_what_lies_beyond_the_reference():
     rows = np.array([[3, 1], [1, 4], [2, 5], [0, 9], [7, 0.0]])
     assert hypervolume(rows, np.array([5, 6])) == 2 * 2 + 2 * 5
