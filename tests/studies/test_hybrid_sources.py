@@ -271,7 +271,7 @@ def test_what_a_shortage_advises_does():
 
 def test_the_mass_follows_the_battery():
     model = railopt.build_hybrid(LINE, "regional-bemu", supplement_pct=9, step_s=9, battery_kwh=270)
-    assert model.motion.route.vehicle.mass == pytest.approx(106e3)
+    assert model.motion.route.heaviest_mass == pytest.approx(106e3)
 
 
 @pytest.mark.parametrize(

@@ -154,9 +154,13 @@ def test_ctrl_c_before_any_run_gives_the_convex_models_design_as_such(monkeypatc
 
 
 def test_a_layover_at_the_end_charges_the_battery_for_the_next_duty():
-    times = {"stop": [0, 1], "arrival": [None, "08:01:50"], "departure": ["08:00:00", "08:10:00"]}
+    times = {
+        "station": ["A", "B"],
+        "arrival": [None, "08:01:50"],
+        "departure": ["08:00:00", "08:10:00"],
+    }
     options = {"journey": pd.DataFrame(times), "charge_at": [1], "final_soc": 0.9}
-    result = size(ONE_LEG.replace(stop_names=["0", "1"]), TRAIN, vary="battery_kwh=1:9", **options)
+    result = size(ONE_LEG.replace(stop_names=["A", "B"]), TRAIN, vary="battery_kwh=1:9", **options)
     assert is_least(result.sizes["battery_kwh"], LEG_KWH / USABLE)
     assert result.run.legs["charger_kwh"].sum() == pytest.approx(LEG_KWH / 0.8, rel=0.01)
 

@@ -14,7 +14,8 @@ from railopt.data.base import Input, NonNegative, Number
 from railopt.data.powertrain import TYPICAL_CURVE, Power
 from railopt.data.run import StopIndex
 from railopt.data.train import Train
-from railopt.physics.motion.laws import bus_power, traction_limit, vehicle_of
+from railopt.physics.motion.laws import bus_power, standing_power, vehicle_of
+from railopt.physics.motion.limits import traction_limit
 from railopt.physics.power.battery import pack_of
 from railopt.physics.power.charger import Charger
 from railopt.physics.power.feed import Feed
@@ -196,7 +197,7 @@ def chargers_for(duty: Duty, carried: Sequence[Source], settings: Settings) -> l
                 "initial_soc and final_soc set the charge there, or a timetable can give a layover"
             )
     stops = np.flatnonzero(np.isin(route.stop_index, chosen) & stands)
-    standing_kw = float(bus_power(route.vehicle, 0.0, 0.0, 0.0)) / KILO
+    standing_kw = standing_power(route.vehicle) / KILO
     unlimited = standing_kw + sum(s.charge_kw for s in carried if isinstance(s, Storage))
     power_kw = settings.charger_kw or unlimited
     return [Charger(power_kw=power_kw, stops=tuple(stops.tolist()))] if len(stops) else []

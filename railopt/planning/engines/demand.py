@@ -11,7 +11,8 @@ from railopt.core.arrays import Floats
 from railopt.core.errors import InfeasibleError, SolveError
 from railopt.core.notices import notice
 from railopt.core.units import KILO, KMH
-from railopt.physics.motion.laws import has_loss_map, most_wheel_power
+from railopt.physics.motion.laws import has_loss_map
+from railopt.physics.motion.limits import most_wheel_power
 from railopt.physics.motion.ramping import ramped
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.timing import Timing, time_in_motion

@@ -10,6 +10,7 @@ from pyomo.common.gc_manager import PauseGC
 from railopt.core.arrays import Floats
 from railopt.core.errors import InfeasibleError, SolveError
 from railopt.core.notices import without_notices
+from railopt.core.units import KILO
 from railopt.models.convex.cells import Cells
 from railopt.models.convex.grid import drivable_grid
 from railopt.models.convex.model import GROWTH_STEP
@@ -226,6 +227,6 @@ class ConvexSizer:
             timing=duty.timing,
             outlines=outlines(design),
             grown=[outlines(each) for each in larger],
-            mass_shares=[mass / duty.train.mass_t for mass in tonnes],
+            mass_shares=[mass * KILO / duty.route.heaviest_mass for mass in tonnes],
             weight=0.0 if day.is_hard else problem.request.duties_per_year or 0.0,
         )

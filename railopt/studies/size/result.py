@@ -82,7 +82,7 @@ class SizeResult(Result):
     """The battery's lowest charge, on the hard day if there are margins."""
     search: SizeSearch | None
     """``None`` if there was nothing to search."""
-    results: dict[str, HybridResult] = Field(exclude=True)
+    results: dict[str, HybridResult] = Field(default_factory=dict, exclude=True)
     """The replayed ``run`` of a usual day, and with margins the ``hard_run``."""
     designs: pd.DataFrame
     """The designs that were solved, and whether each ``works``. ``stage`` says by which model."""
