@@ -172,7 +172,7 @@ def _add_exact_curve(block: GeneratorBlock, curve: Generator, is_linear: bool) -
     exact.beyond = beyond = pyo.Var(block.steps, hinges, within=pyo.Binary, initialize=0)
 
     def past(k: int, c: int) -> Term:
-        return block.above_min_kw[k] - corner[c] * on[k]
+        return block.above_min_kw[k] - float(corner[c]) * on[k]
 
     if is_linear:
         exact.hinge_kw = hinge = pyo.Var(block.steps, hinges, initialize=0.0)

@@ -80,7 +80,7 @@ def add_sources(
         block = _kind_of(source).build(source, duration_s, places, weights)
         model.add_component(source.name, block)
         _constrain(block, places)
-        for k, power in block.power_kw.items():
+        for k, power in block.component("power_kw").items():
             supply[k].append(power.expr if power.is_named_expression_type() else power)
         nudge = powertrain.nudge_of(source)
         if isinstance(source, Storage):

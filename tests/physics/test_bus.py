@@ -106,6 +106,14 @@ def test_the_rule_meets_any_load_within_every_limit(levels, soc):
     assert split.flows["battery"].state[1:] == pytest.approx(120 * soc - drained)
 
 
+def test_the_rule_does_not_count_on_a_small_store_that_is_empty_before_a_peak():
+    pack = pack_of(Battery(capacity_kwh=50))
+    small = Storage(name="small", capacity_kwh=1, initial_kwh=0.01, charge_kw=1, discharge_kw=200)
+    powertrain = powertrain_of([cell_of(FuelCell(**CELL)), pack, small])
+    split = follow_load(powertrain, load_of(np.repeat([20, 340, 20], [20, 5, 20])))
+    assert split.overdraw_kwh(small) < 1e-3
+
+
 def test_the_rule_ends_at_the_final_charge_where_it_can():
     pack = pack_of(Battery(capacity_kwh=120))
     load = load_of(np.repeat([200, 380, 40, -100, 60], 30))

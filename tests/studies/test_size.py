@@ -116,6 +116,12 @@ def test_a_hopeless_range_says_what_would_do():
         size(ONE_LEG, TRAIN, time_s=110.0, vary="battery_kwh=1:2")
 
 
+def test_a_range_whose_top_is_too_heavy_for_the_timing_is_sized_from_further_down():
+    options = {"vary": "battery_kwh=1:400", "kg_per": {"battery_kwh": 1000}, "step_s": 5}
+    result = size(ONE_LEG, TRAIN, time_s=110.0, **options)
+    assert result.sizes["battery_kwh"] == pytest.approx(93 * KWH_PER_T / USABLE, rel=0.03)
+
+
 def stopping(monkeypatch, trials, stop):
     """Let so many trials in the full model run, and then call ``stop`` in place of each."""
     calls = iter(range(trials))

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Bools, Floats, Ints
-from railopt.core.modelling import Component, Model
+from railopt.core.modelling import Block, Model
 from railopt.models.generator import is_far_from_convex, thinned
 from railopt.models.sources import Weights, dispatch_of, own_rules, set_dispatch, split_model
 from railopt.physics.power.dispatch import Dispatch
@@ -116,9 +116,9 @@ def _units_needed(powertrain: Powertrain, load: Load) -> Floats:
     return np.asarray(is_needed * np.maximum(np.ceil(ramping / generator.power_kw[-1] - 1e-3), 1))
 
 
-def _nonlinear_rules(model: Model, powertrain: Powertrain) -> list[Component]:
+def _nonlinear_rules(model: Model, powertrain: Powertrain) -> list[Block]:
     """Those of the sources' own constraints that a linear solver cannot take."""
-    rows = []
+    rows: list[Block] = []
     for part in own_rules(model, powertrain):
         if part.ctype is pyo.Block:
             rows += part.component_data_objects(pyo.Constraint, active=True)

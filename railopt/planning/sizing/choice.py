@@ -72,8 +72,7 @@ def searched(
         return Choice(best, record, front)
     with progress("polishing"):
         point = Polish(search).best(found.x)
-    starts = [] if search.deadline.is_over else search.starts()
-    firsts = [values[0] for values in map(search.values, starts) if values[-1] <= 0]
+    firsts = [values[0] for values in map(search.values, search.starts()) if values[-1] <= 0]
     stages = {
         "at_start": min(firsts, default=None),
         "searched": found.objective if found.feasible else None,

@@ -230,7 +230,10 @@ class SizingProblem:
         """
         stops, sources = self.chargers(design), self.sources_of(design)
         power = design.sizes.get("charger_kw", self.options.get("charger_kw")) if stops else None
-        chargers = {"charge_at": stops, "charger_kw": None if power is None else float(power)}
+        chargers: dict[str, Any] = {
+            "charge_at": stops,
+            "charger_kw": None if power is None else float(power),
+        }
         if day.missed is not None:
             carried = own_sources(self.train_of(design, day), sources)
             for charger in chargers_for(

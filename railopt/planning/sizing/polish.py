@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from railopt.core.arrays import Floats
+from railopt.core.notices import notice
 from railopt.core.units import KILO
 from railopt.planning.sizing.layout import places_over
 from railopt.planning.sizing.place_search import PlaceSearch, front_of
@@ -168,7 +169,9 @@ class Polish:
     @property
     def _is_late(self) -> bool:
         deadline = self._search.deadline
-        return deadline.elapsed > _SHARE_OF_TIME * (deadline.limit_s or np.inf)
+        if is_late := deadline.elapsed > _SHARE_OF_TIME * (deadline.limit_s or np.inf):
+            notice("the time limit cut the polish of the places short")
+        return is_late
 
 
 def _with(point: Floats, axis: int, value: float) -> Floats:

@@ -178,7 +178,7 @@ def _fitted(
     train: Train, request: Request, on_board: Mapping[str, OnBoard], held: dict[str, Any]
 ) -> Train:
     """With the options that the train holds, and with each varied part that it lacks."""
-    lacking = {
+    lacking: dict[str, Any] = {
         name: request.vary[name][1]
         for name, size in on_board.items()
         if name in CARRIED and getattr(train, size.key.part) is None

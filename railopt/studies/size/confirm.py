@@ -200,6 +200,8 @@ class Confirmer:
                 if deadline.is_over:
                     raise out_of_time from None
                 trial = Trial(design, (), error)
+        if trial.runs and deadline.is_over:
+            notice(f"the time limit cut the run with {design} short, so less fuel may do")
         self.trials.append(trial)
         return trial
 
