@@ -17,7 +17,10 @@ class Line:
     def __init__(self, track: Track, reverse: bool) -> None:
         self._reverse, self._length = reverse, track.length_m
         self._start_altitude = track.start_altitude_m
-        self._limits = np.array(track.speed_limits_kmh, dtype=float)
+        limits = track.speed_limits_kmh
+        if reverse and track.reverse_speed_limits_kmh:
+            limits = track.reverse_speed_limits_kmh
+        self._limits = np.array(limits, dtype=float)
         self._gradients = np.array(track.gradients_permil or [(0, 0)], dtype=float)
         self._curves = np.array(track.curves_m or [(0, np.inf, np.inf)], dtype=float)
         self._curve_ends = np.append(
