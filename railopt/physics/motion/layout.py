@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from railopt.core.arrays import Bools, Floats
-from railopt.core.errors import InputError
+from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.notices import notice
 from railopt.core.units import KILO, KMH
 from railopt.data.run import Run
@@ -104,6 +104,7 @@ def route_along(track: Track, train: Train, run: Run, trips: Sequence[Trip]) -> 
         stop_names=(*parts[0].stop_names, *(n for p in parts[1:] for n in p.stop_names[1:])),
         stop_index=chained([part.stop_index for part in parts]),
         stop_wired=chained([part.stop_wired for part in parts]),
+        stop_wire_power=chained([part.stop_wire_power for part in parts]),
         dwells=np.zeros(len(stops) - 2),
         leg_trip=np.concatenate([part.leg_trip + k for k, part in enumerate(parts)]),
         entry_speed=run.entry_speed_kmh * KMH,
@@ -127,8 +128,9 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
         curve_resistance(vehicle, mass, line.curvature(middles - gauss_offset))
         + curve_resistance(vehicle, mass, line.curvature(middles + gauss_offset))
     ) / 2
-    wired = line.is_live(middles)
-    drawn, returned = _supply_limits(train, vehicle, wired | (not line.tells_of_wires))
+    wired, wire_power = line.is_live(middles), line.wire_power(middles)
+    is_live = wired if line.tells_of_wires else np.ones_like(wired)
+    drawn, returned = _supply_limits(track, train, vehicle, is_live, wire_power)
     sections = Sections(
         edges=edges,
         limit=np.minimum(line.limit_under_train(middles, vehicle.length), vehicle.max_speed),
@@ -138,6 +140,7 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
         edge_limit=np.where(np.isin(edges, stops), 0.0, np.inf),
         traction_power=drawn,
         regen_power=returned,
+        wire_power=wire_power,
     )
     last = len(line.stops) - 1
     nearest = np.rint(np.interp(stops, line.stops, np.arange(last + 1))).astype(np.int64)
@@ -158,6 +161,7 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
         stop_names=names,
         stop_index=index,
         stop_wired=line.is_live(stops),
+        stop_wire_power=line.wire_power(stops),
         dwells=np.zeros(len(stops) - 2),
         leg_trip=np.zeros(len(stops) - 1, dtype=np.int64),
         entry_speed=0.0,
@@ -165,19 +169,28 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
     )
 
 
-def _supply_limits(train: Train, vehicle: Vehicle, is_live: Bools) -> tuple[Floats, Floats]:
+def _supply_limits(
+    track: Track, train: Train, vehicle: Vehicle, is_live: Bools, wire_power: Floats
+) -> tuple[Floats, Floats]:
     """Most traction and recovery per section. Only a train that lives on the wire has limits."""
-    drawn, returned, pantograph = np.inf, np.inf, train.pantograph
     if has_own_sources(train):
-        is_live = np.ones_like(is_live)
-    elif pantograph is not None:
-        drawn = most_wheel_power(vehicle, pantograph.max_power_kw * KILO)
-        if drawn <= 0:
+        return np.full(len(is_live), np.inf), np.full(len(is_live), np.inf)
+    collected, returned, pantograph = np.inf, np.inf, train.pantograph
+    if pantograph is not None:
+        collected, back = pantograph.max_power_kw * KILO, pantograph.max_feedback_kw
+        if most_wheel_power(vehicle, collected) <= 0:
             raise InputError(f"{train.label}: the auxiliaries take all of pantograph.max_power_kw")
-        back = pantograph.max_feedback_kw
-        taken = (pantograph.max_power_kw if back is None else back) * KILO + vehicle.auxiliary_power
+        taken = (collected if back is None else back * KILO) + vehicle.auxiliary_power
         returned = taken / vehicle.regen_efficiency if vehicle.regen_efficiency else np.inf
-    return np.where(is_live, drawn, 0.0), np.where(is_live, returned, 0.0)
+    supply, drawn = np.minimum(wire_power, collected), np.where(is_live, np.inf, 0.0)
+    for power in np.unique(supply[is_live & np.isfinite(supply)]).tolist():
+        if (at_wheel := most_wheel_power(vehicle, power)) <= 0:
+            raise InfeasibleError(
+                f"{track.label} limits the power to {power / KILO:g} kW, which leaves "
+                f"{train.label} nothing for traction after its auxiliaries and losses"
+            )
+        drawn[is_live & (supply == power)] = at_wheel
+    return drawn, np.where(is_live, returned, 0.0)
 
 
 def has_own_sources(train: Train) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from railopt.core.arrays import Bools, Floats, Ints
-from railopt.core.units import KMH
+from railopt.core.units import KILO, KMH
 from railopt.data.track import Track
 
 # Clothoids and averaged gradients change along the track, so they are cut into pieces this long.
@@ -27,6 +27,7 @@ class Line:
             self._curves[1:, 0], max(self._length, self._curves[-1, 0] + 1e-9)
         )
         self._tunnels = np.array(track.tunnels or [(0, 0, 0)], dtype=float)
+        self._power_limits = np.array([(-np.inf, np.inf), *track.power_limits_kw], dtype=float)
         self._neutral = np.array(track.neutral_m, dtype=float).ravel()
         unsaid = [(0, self._length)] if track.neutral_m else []
         wires = unsaid if track.electrified_m is None else track.electrified_m
@@ -46,12 +47,13 @@ class Line:
         return np.maximum(np.searchsorted(table[:, 0], self.along(position), "right") - 1, 0)
 
     def other_changes(self) -> Floats:
-        """Tunnel portals, ends of wire, curve changes, and cuts along each clothoid."""
+        """Tunnel portals, changes of supply and of curve, and cuts along each clothoid."""
         starts, first, last = self._curves.T
         is_clothoid = 1 / first != 1 / last
         cuts = _cuts(starts[is_clothoid], self._curve_ends[is_clothoid])
         portals = self._tunnels[:, 0], self._tunnels[:, 0] + self._tunnels[:, 1]
-        return self.along(np.concatenate([starts, cuts, *portals, self._wires, self._neutral]))
+        supply = self._wires, self._neutral, self._power_limits[1:, 0]
+        return self.along(np.concatenate([starts, cuts, *portals, *supply]))
 
     def slope(self, position: Floats) -> Floats:
         slope = self._gradients[self._row(self._gradients, position), 1] / 1000
@@ -87,6 +89,12 @@ class Line:
             (within(self._wires, below) & ~within(self._neutral, below))
             | (within(self._wires, above) & ~within(self._neutral, above))
         )
+
+    def wire_power(self, position: Floats) -> Floats:
+        """The most that a train may draw. Where two rows meet, the later on the track holds."""
+        on_line = self._power_limits[self._power_limits[:, 0] < self._length]
+        row = np.searchsorted(on_line[:, 0], self.along(position) + _SAME_PLACE / 4) - 1
+        return np.asarray(on_line[row, 1] * KILO)
 
     def limit_under_train(self, front: Floats, length: float) -> Floats:
         """The lowest limit between the rear and the front."""

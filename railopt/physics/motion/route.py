@@ -29,6 +29,8 @@ class Sections(NamedTuple):
     """Most power at the wheel here, besides the vehicle's own limit; 0 for want of a live wire."""
     regen_power: Floats
     """Most braking power that is recovered here. The brake acts all the same."""
+    wire_power: Floats
+    """The most that the line lets a train draw from the wire, auxiliaries included."""
 
     def changes_of(self, *per_section: Floats | Bools) -> Floats:
         """The inner edges at which any of these quantities changes."""
@@ -59,6 +61,8 @@ class Route:
     """Each stop's number on the track as ``from_stop`` counts, or -1 if it is none of those."""
     stop_wired: Bools
     """Whether the train stands under a live wire at each stop."""
+    stop_wire_power: Floats
+    """The sections' ``wire_power``, for a train that stands at each stop."""
     dwells: Floats
     """Time at each intermediate stop, turnarounds included. On a journey, the least."""
     leg_trip: Ints
@@ -104,7 +108,8 @@ class Route:
     def supply_changes(self) -> Floats:
         """Where a wire begins or ends, or the train may draw or return another power."""
         sections = self.sections
-        return sections.changes_of(self.wired, sections.traction_power, sections.regen_power)
+        powers = sections.traction_power, sections.regen_power, sections.wire_power
+        return sections.changes_of(self.wired, *powers)
 
     @property
     def heaviest_mass(self) -> float:
@@ -198,6 +203,7 @@ class Route:
             edge_limit=np.where(old.edges[nearest] == edges, old.edge_limit[nearest], np.inf),
             traction_power=old.traction_power[owner],
             regen_power=old.regen_power[owner],
+            wire_power=old.wire_power[owner],
         )
         return replace(
             self,
@@ -218,6 +224,7 @@ class Route:
             stop_names=self.stop_names[kept],
             stop_index=self.stop_index[kept],
             stop_wired=self.stop_wired[kept],
+            stop_wire_power=self.stop_wire_power[kept],
             dwells=self.dwells[first : last - 1],
             leg_trip=self.leg_trip[first:last],
             entry_speed=float(part.sections.edge_limit[0]),
