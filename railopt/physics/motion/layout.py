@@ -31,6 +31,8 @@ class Trip(NamedTuple):
     stops: Floats
     marks: Sequence[float] = ()
     """Further positions that must be edges of sections."""
+    masses_t: Sequence[float] = ()
+    """The train's on each leg, if not that of its file."""
 
 
 def build_route(track: Track, train: Train, run: Run) -> Route:
@@ -80,7 +82,8 @@ def route_along(track: Track, train: Train, run: Run, trips: Sequence[Trip]) -> 
             f"trips: {len(trips)} trips make {distance / KILO:,.0f} km, above the limit of "
             f"{LONGEST_LINE_M / KILO:,.0f} km"
         )
-    vehicle = vehicle_of(train, run.train_length_m)
+    heaviest_t = max(max(trip.masses_t, default=train.mass_t) for trip in trips)
+    vehicle = vehicle_of(train.weighing(heaviest_t), run.train_length_m)
     parts = [_one_way(track, train, vehicle, run, trip) for trip in trips]
     shifts = shifts_of(trips).tolist()
 
@@ -117,7 +120,8 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
     averaged_over = vehicle.length if run.average_gradient else 0.0
     edges = section_edges(line, np.union1d(stops, trip.marks), vehicle.length, averaged_over)
     middles = (edges[:-1] + edges[1:]) / 2
-    mass = np.full(len(middles), train.mass_t * KILO)
+    masses_t = np.broadcast_to(trip.masses_t or train.mass_t, len(stops) - 1)
+    mass = masses_t[np.searchsorted(stops, middles) - 1] * KILO
 
     if averaged_over > 0:
         slope = (line.altitude(middles) - line.altitude(middles - averaged_over)) / averaged_over

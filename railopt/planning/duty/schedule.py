@@ -22,6 +22,8 @@ from railopt.physics.motion.timing import Timing
 from railopt.physics.motion.trajectory import Trajectory
 
 _MARGIN_S = 1.0
+# A mass that differs by more than this share is likely another formation, and not just a load.
+_OTHER_FORMATION = 0.3
 SET_BY_A_JOURNEY = (
     *("from_stop", "to_stop", "entry_speed_kmh", "exit_speed_kmh", "return_trip", "trips"),
     *("turnaround_s", "least_supplement_pct", "round_to_s"),
@@ -42,9 +44,11 @@ def scheduled(
     if isinstance(schedule, Journey):
         _check_fit(schedule, track)
         reverse, trips, clock = run.reverse, [list(schedule.timing_points)], None
+        masses_t = []
     else:
         reverse, trips, clock = _trips_of(schedule, track, run, with_layovers)
-    route, points = _laid_out(track, train, run, reverse, trips)
+        masses_t = _leg_masses(schedule, track, train)
+    route, points = _laid_out(track, train, run, reverse, trips, masses_t)
     return route, Timing(route.stops, points=points, label=schedule.label, clock=clock)
 
 
@@ -80,14 +84,21 @@ def _check_fit(journey: Journey, track: Track) -> None:
 
 
 def _laid_out(
-    track: Track, train: Train, run: Run, reverse: bool, trips: list[list[TimingPoint]]
+    track: Track,
+    train: Train,
+    run: Run,
+    reverse: bool,
+    trips: list[list[TimingPoint]],
+    masses_t: list[float],
 ) -> tuple[Route, tuple[TimingPoint, ...]]:
     """Each trip's points are at positions in its own direction; the first runs in ``reverse``."""
     ways = []
     for k, trip in enumerate(trips):
         marks = [point.position_m for point in trip]
         stops = [marks[0], marks[-1], *(point.position_m for point in trip if point.is_stop)]
-        ways.append(Trip(reverse != bool(k % 2), np.unique(stops), marks))
+        legs = len(set(stops)) - 1
+        ways.append(Trip(reverse != bool(k % 2), np.unique(stops), marks, masses_t[:legs]))
+        masses_t = masses_t[legs:]
     ends = {
         "entry_speed_kmh": trips[0][0].max_speed_kmh,
         "exit_speed_kmh": trips[-1][-1].max_speed_kmh,
@@ -185,6 +196,31 @@ def _trips_of(
     return backwards[0], trips, clock
 
 
+def _leg_masses(timetable: Timetable, track: Track, train: Train) -> list[float]:
+    """The train's mass from each stop on, with whatever a refit has added to it."""
+    first, *between, _ = calls_on(timetable, track)[0]
+    masses_t, mass_t = [], train.mass_t
+    for call in (first, *(call for call in between if not call.passing)):
+        if call.mass_t is not None:
+            mass_t = call.mass_t + train.refit_mass_t
+            if mass_t not in masses_t:
+                _check_mass(train, mass_t, f"{timetable.label}: {mass_t:g} t from {call.label}")
+        masses_t.append(mass_t)
+    if (np.abs(np.array(masses_t) / train.mass_t - 1) > _OTHER_FORMATION).any():
+        notice(
+            f"{timetable.label} changes only the mass of {train.label}: its running resistance, "
+            f"forces, power, length and auxiliaries stay those of its {train.mass_t:g} t"
+        )
+    return masses_t
+
+
+def _check_mass(train: Train, mass_t: float, place: str) -> None:
+    try:
+        train.weighing(mass_t).replace()
+    except InputError as error:
+        raise InputError(f"{place} does not suit {error}") from None
+
+
 def _layover(timetable: Timetable, call: Call, times: CallTimes, counts: bool) -> float:
     """How long the train stands at a first or last call; 0, with a notice, unless that counts."""
     if times.arrival is None or times.departure is None or times.arrival == times.departure:
@@ -199,9 +235,7 @@ def _layover(timetable: Timetable, call: Call, times: CallTimes, counts: bool) -
     return 0.0
 
 
-def calls_on(
-    timetable: Timetable, track: Track
-) -> tuple[list[Call], list[CallTimes], list[float]]:
+def calls_on(timetable: Timetable, track: Track) -> tuple[list[Call], list[CallTimes], list[float]]:
     """The calls, their times and their positions. Two rows running at one stop become one."""
     calls: list[Call] = []
     times: list[CallTimes] = []
@@ -223,6 +257,7 @@ def calls_on(
         if options and found == options[-1] and not (call.passing or calls[-1].passing):
             first = [t for t in (*times[-1], *time) if t is not None]
             times[-1] = CallTimes(first[0], first[-1], None) if first else time
+            calls[-1] = calls[-1].model_copy(update={"mass_t": call.mass_t or calls[-1].mass_t})
         else:
             calls.append(call)
             times.append(time)

@@ -99,6 +99,8 @@ def legs_table(trajectory: Trajectory, clock: float | None = None) -> pd.DataFra
     if clock is not None:
         table.insert(2, "departure", clock_times(clock, time[departure]))
         table.insert(3, "arrival", clock_times(clock, time[arrival]))
+    if np.ptp(route.sections.mass):
+        table["mass_t"] = route.sections.mass[route.section_at(route.stops[:-1])] / KILO
     if route.leg_trip[-1]:
         table.insert(0, "trip", route.leg_trip + 1)
     return table
@@ -116,7 +118,7 @@ def trips_table(legs: pd.DataFrame) -> pd.DataFrame:
             return "sum"
         return "min" if column.startswith("lowest") else "last"
 
-    kept = [name for name in legs.columns[1:] if not name.startswith("price")]
+    kept = [name for name in legs.columns[1:] if not name.startswith(("price", "mass"))]
     trips = legs.groupby("trip", as_index=False).agg({name: combined(name) for name in kept})
     for name in kept:
         if name.endswith("_per_km"):
