@@ -65,11 +65,15 @@ class JourneyOptions(RunOptions, total=False):
 
 
 class DutyOptions(JourneyOptions, total=False):
-    """A run and its timing: one of ``time_s``, ``supplement_pct`` and ``journey``."""
+    """A run and its timing: a time, a supplement in per cent or in minutes, or a journey."""
 
     time_s: Annotated[float | None, Flag("--time S", "Running time of all trips, without dwells.")]
     supplement_pct: Annotated[
         float | None, Flag("--supplement PCT", "Time over the minimum running time, for each trip.")
+    ]
+    minutes_per_100km: Annotated[
+        float | None,
+        Flag("--minutes-per-100km MIN", "The supplement as minutes for each 100 km.", least=0),
     ]
     least_supplement_pct: Annotated[
         float | None, Flag("--least-supplement PCT", "Each leg gets at least this much.", least=0)

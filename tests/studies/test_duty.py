@@ -467,3 +467,14 @@ def test_a_time_missed_only_by_its_rounding_is_put_back():
     assert any("2 of its times" in note and "14 s at Côte" in note for note in result.assumptions)
     with pytest.raises(InfeasibleError, match="Côte is due by 08:03:00"):
         pose_duty(LINE, LOSSY, {"journey": rounded.replace(rounded_to_s=6)})
+
+
+def test_minutes_per_100_km_give_each_trip_the_same_time_over_its_own_minimum():
+    line = LINE.replace(reverse_speed_limits_kmh=[(0, 36)])
+    options = {"minutes_per_100km": 5, "return_trip": True, "turnaround_s": 60}
+    result = railopt.drive(line, LOSSY, skip_proof=True, **options)
+    assert result.trips.running_time_s.tolist() == approx([360 + 18, 630 + 18], abs=0.1)
+    with pytest.raises(InputError, match=r"4 % on each leg is more than the supplement of 2\.86 %"):
+        pose_duty(line, LOSSY, options | {"least_supplement_pct": 4})
+    with pytest.raises(InputError, match="give one of"):
+        pose_duty(line, LOSSY, options | {"supplement_pct": 4})

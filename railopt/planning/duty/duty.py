@@ -7,6 +7,7 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
+from railopt.core.arrays import Floats
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.notices import notice
 from railopt.data.base import Case
@@ -25,6 +26,7 @@ from railopt.physics.motion.trajectory import Trajectory
 from railopt.planning.duty.schedule import SET_BY_A_JOURNEY, scheduled, unrounded
 
 _SLOWEST_RUN = 100
+_MINUTE_PER_100_KM = 60 / 100e3
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,14 @@ class Duty:
 
     def lasting(self, running_time: float) -> Self:
         """The same with another running time, of which each trip gets the same supplement."""
-        return replace(self, timing=_shared(self.fastest, self.run, running_time), is_timed=True)
+        trip_times = _shared(self.fastest, running_time)
+        timing = _timing_of_trips(self.fastest, self.run, trip_times)
+        return replace(self, timing=timing, is_timed=True)
+
+    def timed_by(self, run: Run) -> Self:
+        """The same with the time or the supplement that these options ask of its flat-out run."""
+        timing = _timing_of_trips(self.fastest, run, _trip_times(self.fastest, run))
+        return replace(self, timing=timing, is_timed=True)
 
     def require_feasible(self) -> None:
         """Refuse a timing that even the flat-out run misses."""
@@ -144,14 +153,18 @@ def pose_duty(
     """
     run = Run(**options)
     track, train = load_track(track), load_train(train)
-    asked = [name for name in ("time_s", "supplement_pct", "journey") if run.has(name)]
+    asked = [
+        name
+        for name in ("time_s", "supplement_pct", "minutes_per_100km", "journey")
+        if run.has(name)
+    ]
     schedule = _load_schedule(run.journey) if run.has("journey") else None
     if not asked and track.timetable is not None:
         schedule = _own_timetable(track, track.timetable, run, needs_timing)
     if len(asked) > 1 or (needs_timing and not asked and schedule is None):
         raise InputError(
-            "give one of --time, --supplement and --journey "
-            "(in Python: time_s, supplement_pct, journey)"
+            "give one of --time, --supplement, --minutes-per-100km and --journey "
+            "(in Python: time_s, supplement_pct, minutes_per_100km, journey)"
         )
     if schedule is None:
         route, timing = build_route(track, train, run), None
@@ -166,10 +179,7 @@ def pose_duty(
         for option in ("least_supplement_pct", "round_to_s"):
             if run.has(option) and not asked:
                 raise InputError(f"{option}: also give --time or --supplement")
-        total = fastest.running_time
-        if asked:
-            total = running_time_from(total, run.time_s, run.supplement_pct)
-        timing = _shared(fastest, run, total)
+        timing = _timing_of_trips(fastest, run, _trip_times(fastest, run))
     elif run.start_clock:
         timing = replace(timing, clock=seconds_of(run.start_clock))
     if screened and isinstance(schedule, Timetable) and schedule.rounded_to_s:
@@ -188,6 +198,10 @@ def running_time_from(minimum: float, time_s: float | None, supplement_pct: floa
         option, running_time = "supplement_pct", minimum * (1 + supplement_pct / 100)
     else:
         raise InputError("give either a running time (--time) or a supplement (--supplement)")
+    return _checked_time(option, running_time, minimum)
+
+
+def _checked_time(option: str, running_time: float, minimum: float) -> float:
     if not 0 < running_time < math.inf:
         raise InputError(f"{option}: gives a running time of {running_time:g} s")
     if running_time > _SLOWEST_RUN * minimum:
@@ -225,21 +239,42 @@ def _own_timetable(track: Track, timetable: Timetable, run: Run, needed: bool) -
     return None
 
 
-def _shared(fastest: Trajectory, run: Run, running_time: float) -> Timing:
-    """A running time, shared so that each trip has the same supplement."""
-    route, clock = fastest.route, run.start_clock and seconds_of(run.start_clock)
-    ends, least = route.stops[route.trip_ends], None
-    if run.least_supplement_pct:
-        least = time_in_motion(fastest, route.stops) * (1 + run.least_supplement_pct / 100)
-        if least.sum() > running_time + TIME_ROUNDING:
-            raise InputError(
-                f"least_supplement_pct: {run.least_supplement_pct:g} % on each leg is more than "
-                f"the supplement of {100 * (running_time / fastest.running_time - 1):.2f} %"
-            )
-        if least.sum() > running_time - TIME_ROUNDING:  # Nothing is left to share.
-            ends, least = route.stops, None
-    timing = Timing(route.stops, ends, time_in_motion(fastest, ends), least, clock=clock)
-    return timing.lasting(running_time)
+def _trip_times(fastest: Trajectory, run: Run) -> Floats:
+    """The running time that the options give each trip; the minimum if they give none."""
+    minimum = fastest.running_time
+    if run.has("minutes_per_100km"):
+        lengths = np.diff(fastest.route.stops[fastest.route.trip_ends])
+        times = _shared(fastest, minimum) + run.minutes_per_100km * _MINUTE_PER_100_KM * lengths
+        _checked_time("minutes_per_100km", float(times.sum()), minimum)
+        return np.asarray(times)
+    if run.has("time_s") or run.has("supplement_pct"):
+        return _shared(fastest, running_time_from(minimum, run.time_s, run.supplement_pct))
+    return _shared(fastest, minimum)
+
+
+def _shared(fastest: Trajectory, running_time: float) -> Floats:
+    """A running time, shared so that each trip has the same supplement in per cent."""
+    minimum = time_in_motion(fastest, fastest.route.stops[fastest.route.trip_ends])
+    return np.asarray(minimum / minimum.sum() * running_time)
+
+
+def _timing_of_trips(fastest: Trajectory, run: Run, trip_times: Floats) -> Timing:
+    """These running times, of which each leg gets the least supplement that the options ask."""
+    route, clock = fastest.route, seconds_of(run.start_clock) if run.start_clock else None
+    stops, ends = route.stops, route.stops[route.trip_ends]
+    if not run.least_supplement_pct:
+        return Timing(stops, ends, trip_times, clock=clock)
+    least = time_in_motion(fastest, stops) * (1 + run.least_supplement_pct / 100)
+    spare = trip_times - np.add.reduceat(least, route.trip_ends[:-1])
+    if spare.min() < -TIME_ROUNDING:
+        supplement_pct = 100 * ((trip_times / time_in_motion(fastest, ends)).min() - 1)
+        raise InputError(
+            f"least_supplement_pct: {run.least_supplement_pct:g} % on each leg is more than "
+            f"the supplement of {supplement_pct:.2f} %"
+        )
+    if spare.max() < TIME_ROUNDING:  # Nothing is left to share.
+        return Timing(stops, stops, least, clock=clock).lasting(float(trip_times.sum()))
+    return Timing(stops, ends, trip_times, least, clock=clock)
 
 
 def _require_wire_at_stops(route: Route, train: Train) -> None:
