@@ -113,11 +113,19 @@ def most_wheel_power(vehicle: Vehicle, supply: float) -> float:
     """The greatest tractive power that takes no more than ``supply`` at the bus, at any speed."""
     if not has_loss_map(vehicle):
         return float((supply - vehicle.auxiliary_power) / source_energy(vehicle, 1.0, 0.0, 0.0))
-    speed = np.linspace(0, vehicle.max_speed, 401)[1:, None]
-    force = traction_limit(vehicle, speed) * np.linspace(0, 1, 401)
-    excess = bus_power(vehicle, force, 0.0 * force, speed) - supply
-    first_too_much = (excess > 0).cumsum(1).cumsum(1) == 1
-    return float((force * speed - excess)[first_too_much].min(initial=supply))
+    samples = np.linspace(0, vehicle.max_speed, 401)[1:]
+    full_force = np.maximum(traction_limit(vehicle, samples), 1.0)
+    low, high = 0.0, supply
+    for _ in range(30):  # Bisection.
+        power = (low + high) / 2
+        # Losses tend to peak at the speed where full force first gives this power.
+        speed = np.append(samples, np.minimum(power / full_force, vehicle.max_speed))
+        force = np.minimum(traction_limit(vehicle, speed), power_limit(power, speed))
+        if bus_power(vehicle, force, 0.0 * force, speed).max() <= supply:
+            low = power
+        else:
+            high = power
+    return low
 
 
 @law
