@@ -11,6 +11,7 @@ from railopt.physics.motion.newton import Conditions
 from railopt.physics.motion.timing import stands_of
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.outline import Places
+from railopt.physics.power.source import places_at, places_between
 
 
 class Steps:
@@ -74,14 +75,19 @@ class Steps:
         """Add up each interval's cells; a dwell stays as it is."""
         if self.cells.per_interval == 1:
             return per_step
-        firsts = np.flatnonzero((self.cell % 2 == 0) | ~self.is_moving)
+        firsts = np.flatnonzero(self._starts_span)
         has_second = self.is_moving[firsts]
         return per_step[firsts] + per_step[firsts + has_second] * has_second
 
     def places(self) -> Places:
         """Where the train is in each."""
-        route, edges = self.route, self.route.sections.edges
-        wired = self.cells.highest(edges, route.wired.astype(float))[self.cell] > 0
-        live = self.cells.highest(edges, np.where(route.dead, 0.0, 1.0))[self.cell] > 0
-        wired = np.where(self.is_moving, wired, route.stop_wired[self.stop])
-        return Places(wired, ~live & self.is_moving, self.stop)
+        # A grid has a point wherever the supply changes, so each interval lies in one place.
+        stands = self.route.stops[self.stop[~self.is_moving]]
+        ends = np.sort(np.append(self.cells.grid, stands))
+        span = np.cumsum(self._starts_span) - 1
+        return places_at(places_between(self.route, ends), span)
+
+    @cached_property
+    def _starts_span(self) -> Bools:
+        """Whether each step is a dwell, or the first cell of its interval."""
+        return np.asarray((self.cell % self.cells.per_interval == 0) | ~self.is_moving)

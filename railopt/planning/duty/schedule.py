@@ -1,9 +1,6 @@
 """A journey or a timetable laid on a track: the route that it runs, and its windows."""
 
-import unicodedata
-from collections.abc import Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from itertools import pairwise
 
 import numpy as np
@@ -14,12 +11,13 @@ from railopt.core.units import KMH
 from railopt.data.journey import Journey, TimingPoint
 from railopt.data.run import Run
 from railopt.data.timetable import Call, CallTimes, Timetable, clock_text
-from railopt.data.track import SHORTEST_LEG_M, Track
+from railopt.data.track import Track
 from railopt.data.train import Train
 from railopt.physics.motion.layout import Trip, dwells_for, route_along, shifts_of
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.timing import Timing
 from railopt.physics.motion.trajectory import Trajectory
+from railopt.planning.duty.calls import calls_on
 
 _MARGIN_S = 1.0
 # A mass that differs by more than this share is likely another formation, and not just a load.
@@ -59,7 +57,8 @@ def unrounded(timing: Timing, fastest: Trajectory, step: float) -> Timing:
     for k, (point, gap) in enumerate(zip(timing.points, gaps.tolist(), strict=True)):
         time = max(time + gap, point.earliest_s or 0.0)
         if point.latest_s is not None and 0 < time - point.latest_s < step:
-            time += _MARGIN_S * (not timing.leaves[k])
+            if not timing.leaves[k]:
+                time += _MARGIN_S
             moved.append((time - point.latest_s, point.name))
             earliest = None if point.earliest_s is None else time
             points[k] = point.model_copy(update={"earliest_s": earliest, "latest_s": time})
@@ -233,72 +232,3 @@ def _layover(timetable: Timetable, call: Call, times: CallTimes, counts: bool) -
         f"{clock_text(times.departure)} is left out; hybrid, size and engines count it"
     )
     return 0.0
-
-
-def calls_on(timetable: Timetable, track: Track) -> tuple[list[Call], list[CallTimes], list[float]]:
-    """The calls, their times and their positions. Two rows running at one stop become one."""
-    calls: list[Call] = []
-    times: list[CallTimes] = []
-    options: list[list[float]] = []
-    known = _named_places(track)
-    for row, (call, time) in enumerate(zip(timetable.calls, timetable.times_s(), strict=True)):
-        place = f"{timetable.label}: calls, row {row + 1}"
-        found = known.get(_key(call.station)) if call.position_m is None else [call.position_m]
-        if not found:
-            named = [
-                n for n in (*track.stop_names, *(p.label for p in track.points_of_interest)) if n
-            ]
-            close = get_close_matches(call.station, named, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(named[:12])}"
-            hint = hint if named else "it names none, so they go by 'stop 0', 'stop 1' and so on"
-            raise InputError(f"{place}: {track.label} has no station {call.station!r}; {hint}")
-        if not 0 <= max(found) <= track.length_m + 1e-3:
-            raise InputError(f"{place}: {call.label} lies beyond the ends of {track.label}")
-        if options and found == options[-1] and not (call.passing or calls[-1].passing):
-            first = [t for t in (*times[-1], *time) if t is not None]
-            times[-1] = CallTimes(first[0], first[-1], None) if first else time
-            calls[-1] = calls[-1].model_copy(update={"mass_t": call.mass_t or calls[-1].mass_t})
-        else:
-            calls.append(call)
-            times.append(time)
-            options.append([min(at, track.length_m) for at in found])
-    places = _straightest(options)
-    if len(places) < 2:
-        raise InputError(f"{timetable.label}: the train must call at two different stations")
-    return calls, times, places
-
-
-def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _named_places(track: Track) -> dict[str, list[float]]:
-    """Positions by name. A stop's name hides a point of interest's."""
-    stops: dict[str, list[float]] = {}
-    for k, position in enumerate(track.stops_m):
-        name = track.stop_names[k] if track.stop_names else ""
-        stops.setdefault(_key(name or f"stop {k}"), []).append(position)
-    others: dict[str, list[float]] = {}
-    for point in track.points_of_interest:
-        others.setdefault(_key(point.label), []).append(point.position_m)
-    return others | stops
-
-
-def _straightest(options: Sequence[Sequence[float]]) -> list[float]:
-    """One position for each call; a name occurs twice on a loop. Empty if the train cannot move.
-
-    The fewest turns decide, then the least distance against the track's direction, then in all.
-    """
-    ways = [((0, 0.0, 0.0), [start]) for start in options[0]]
-    for choices in options[1:]:
-        best: dict[tuple[float, bool], tuple[tuple[int, float, float], list[float]]] = {}
-        for (turns, against, length), way in ways:
-            for place in choices:
-                step = place - way[-1]
-                if abs(step) >= SHORTEST_LEG_M:
-                    is_turn = len(way) > 1 and step * (way[-1] - way[-2]) < 0
-                    cost = turns + is_turn, against + max(-step, 0.0), length + abs(step)
-                    longer, state = (cost, [*way, place]), (place, step > 0)
-                    best[state] = min(best.get(state, longer), longer)
-        ways = list(best.values())
-    return min(ways)[1] if ways else []
