@@ -63,7 +63,9 @@ class ReproduceResult(Result):
             verdicts = self.claims["verdict"].tolist()
             counts = (f"{verdicts.count(v)} {v}" for v in (REPRODUCED, IN_RANGE, NOT_REPRODUCED))
             text += f": {', '.join(counts)}"
-        return f"{text}." + " This quick form runs less than the papers did." * self.quick
+        if self.quick:
+            text += ". This quick form runs less than the papers did"
+        return f"{text}."
 
     def rows(self) -> list[Row]:
         return []

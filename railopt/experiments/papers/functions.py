@@ -65,7 +65,7 @@ def search_and_polish(
 ) -> tuple[float, float]:
     """The best value found, before and after Ipopt. A shift moves the optimum off the origin."""
     function, reach = FUNCTIONS[name]
-    shift: Floats = shifted * 0.4 * reach * np.sin(np.arange(1.0, size + 1))
+    shift: Floats = 0.4 * reach * np.sin(np.arange(1.0, size + 1)) if shifted else np.zeros(size)
     found = minimize(
         lambda rows: function(list((rows - shift).T), np),
         [(-reach, reach)] * size,

@@ -119,10 +119,11 @@ def _posts(network: Network) -> list[tuple[float, ...]]:
     rows: list[tuple[float, ...]] = []
     each = network.substations_m, *map(network.each, (network.no_load_v, network.substation_ohm))
     for i, (position, volts, ohm) in enumerate(zip(*each, strict=True)):
-        is_live = i not in network.out_of_service
-        taking = (is_live and i in network.reversible_substations) / ohm
-        absorber = network.absorber_v if is_live and network.absorber_v else math.inf
-        rows.append((position, volts, is_live / ohm, network.inverter_v or volts, taking, absorber))
+        feeding, taking, absorber = 0.0, 0.0, math.inf
+        if i not in network.out_of_service:
+            feeding, absorber = 1 / ohm, network.absorber_v or math.inf
+            taking = feeding if i in network.reversible_substations else 0.0
+        rows.append((position, volts, feeding, network.inverter_v or volts, taking, absorber))
     for store in network.storage:
         slope = 1 / store.droop_ohm
         rows.append((store.position_m, store.discharge_v, slope, store.charge_v, slope, math.inf))

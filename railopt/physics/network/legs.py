@@ -1,14 +1,15 @@
 """A train's run from one station to the next, under a running time and limits on its power."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from railopt.core.arrays import Floats, Ints, law
+from railopt.core.arrays import Floats, Ints
 from railopt.core.errors import InfeasibleError
 from railopt.core.units import KILO
 from railopt.physics.motion.flat_out import flat_out
-from railopt.physics.motion.laws import Vehicle, bus_power
+from railopt.physics.motion.laws import standing_power
 from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory
@@ -47,12 +48,6 @@ class Leg(NamedTuple):
         return np.asarray(np.minimum(reached, self.position[step + 1]))
 
 
-@law
-def standing_power(vehicle: Vehicle) -> float:
-    """What a train takes at rest: its auxiliaries, and a loss map's loss at no load."""
-    return float(bus_power(vehicle, 0.0, 0.0, 0.0))
-
-
 def legs_of(run: Trajectory) -> list[Leg]:
     """Cut a run at its stops, and leave its dwells out."""
     route, friction = run.route, run.friction_work
@@ -73,6 +68,31 @@ def legs_of(run: Trajectory) -> list[Leg]:
         )
         for first, last in zip(departures[:-1], arrivals[1:], strict=True)
     ]
+
+
+def end_to_end(legs: Sequence[Leg], dwells: Ints) -> Leg:
+    """One direction's legs as one, timed from the start of the first dwell.
+
+    Each dwell is a step before its leg, with no force and the conditions of the step after it.
+    """
+
+    def joined(field: str, starts: Floats) -> Floats:
+        return np.concatenate([getattr(leg, field) + starts[i] for i, leg in enumerate(legs)])
+
+    before = np.cumsum([(0, 0), *((leg.running_time, leg.energy[-1]) for leg in legs[:-1])], axis=0)
+    conditions = np.hstack([np.pad(leg.conditions, ((0, 0), (1, 0)), "edge") for leg in legs])
+    traction, regeneration = np.max([leg.top_powers for leg in legs], axis=0).tolist()
+    return Leg(
+        # The first second is sampled around time 0, so it begins before that.
+        time=np.append(-1.0, joined("time", before[:, 0] + np.cumsum(dwells))),
+        position=np.concatenate([legs[0].position[:1], *(leg.position for leg in legs)]),
+        speed=np.concatenate([[0.0], *(leg.speed for leg in legs)]),
+        energy=np.append(0.0, joined("energy", before[:, 1])),
+        force=np.concatenate([np.append(0.0, leg.force) for leg in legs]),
+        conditions=Conditions(*conditions),
+        unrecovered_work=sum(leg.unrecovered_work for leg in legs),
+        top_powers=(traction, regeneration),
+    )
 
 
 def limited(route: Route, traction: Floats, braking: Floats) -> Route:

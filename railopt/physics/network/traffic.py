@@ -6,58 +6,24 @@ runs faster than the plan, and keeps its whole dwells, so lost time stays lost.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from railopt.core.arrays import Floats, Ints, kernel
 from railopt.core.errors import InfeasibleError
-from railopt.physics.motion.laws import Vehicle, bus_power
+from railopt.physics.motion.laws import Vehicle, bus_power, standing_power
 from railopt.physics.motion.limits import applied_force
-from railopt.physics.motion.newton import Conditions, acceleration_under, conditions_at, wheel_force
+from railopt.physics.motion.newton import acceleration_under, conditions_at, wheel_force
 from railopt.physics.network.circuit import DOWN, UP
 from railopt.physics.network.instant import Instant
 from railopt.physics.network.ladder import Ladder
-from railopt.physics.network.legs import Leg, standing_power
+from railopt.physics.network.legs import Leg, end_to_end
 
 _STEPS = 10
 # A train's row: seconds since its first dwell began, and how far the plan has got in that time.
 # Then its place and speed, 1 while it is slower than the plan, and its next stop.
 _CLOCK, _PLANNED, _PLACE, _SPEED, _IS_SLOW, _NEXT_STOP = range(6)
 _WHOLE_POWER = 1 - 1e-9
-
-
-class _Plan(NamedTuple):
-    """One direction's legs and dwells end to end; a dwell is the step before a leg's first."""
-
-    time: Floats
-    position: Floats
-    speed: Floats
-    energy: Floats
-    force: Floats
-    conditions: Conditions
-    arrivals: Ints
-    """The point at which each leg ends."""
-
-
-def _plan_of(legs: Sequence[Leg], dwells: Ints) -> _Plan:
-    def joined(field: str, starts: Floats | float = 0.0) -> Floats:
-        shifts = np.broadcast_to(starts, len(legs))
-        return np.concatenate([getattr(leg, field) + shifts[i] for i, leg in enumerate(legs)])
-
-    # A dwell has no force, and the conditions of the step after it.
-    force = np.concatenate([np.append(0.0, leg.force) for leg in legs])
-    conditions = np.hstack([np.pad(leg.conditions, ((0, 0), (1, 0)), "edge") for leg in legs])
-    before = np.cumsum([(0, 0), *((leg.running_time, leg.energy[-1]) for leg in legs[:-1])], axis=0)
-    return _Plan(
-        np.append(-1.0, joined("time", before[:, 0] + np.cumsum(dwells))),
-        np.append(legs[0].position[0], joined("position")),
-        np.append(0.0, joined("speed")),
-        np.append(0.0, joined("energy", before[:, 1])),
-        force,
-        Conditions(*conditions),
-        np.cumsum([len(leg.time) for leg in legs]),
-    )
 
 
 class Traffic:
@@ -69,7 +35,9 @@ class Traffic:
         count = len(legs) // 2
         self._vehicle, self._length, self._headway = vehicle, length, headway
         ways = slice(0, count), slice(count, 2 * count)
-        self._plans = [_plan_of(legs[way], timetable[way]) for way in ways]
+        self._plans = [end_to_end(legs[way], timetable[way]) for way in ways]
+        self._arrivals = [np.cumsum([len(leg.time) for leg in legs[way]]) for way in ways]
+        """By direction and leg: the point of the plan at which the leg ends."""
         self._trains = [
             self._starting(np.arange(-offset % headway, plan.time[-1] + 0.5, headway))
             for plan, offset in zip(self._plans, (0, timetable[-1]), strict=True)
@@ -92,8 +60,8 @@ class Traffic:
     def place(self, ladder: Ladder) -> int:
         """Put the trains on the ladder with what they ask for; return the number of devices."""
         up, down = (
-            _drive(self._vehicle, plan, trains.copy(), np.ones(len(trains)), late.copy())
-            for plan, trains, late in zip(self._plans, self._trains, self.late, strict=True)
+            self._drive(way, trains.copy(), np.ones(len(trains)), self.late[way].copy())
+            for way, trains in enumerate(self._trains)
         )
         position, first = np.append(up[:, 0], self._length - down[:, 0]), len(ladder.earthed)
         if first + len(position) > len(ladder.position):
@@ -109,22 +77,27 @@ class Traffic:
         asked, given = instant.asked[self._device], instant.power[self._device]
         shares = np.divide(given, asked, out=np.ones(len(asked)), where=asked > 0)
         for way, share in enumerate(np.split(shares, [len(self._trains[0])])):
-            plan, trains = self._plans[way], self._trains[way]
-            _drive(self._vehicle, plan, trains, share, self.late[way])
+            trains = self._trains[way]
+            self._drive(way, trains, share, self.late[way])
             for train in trains[(trains[:, _IS_SLOW] > 0) & (trains[:, _SPEED] <= 0)]:
                 raise InfeasibleError(
                     f"the {('up', 'down')[way]} train stalls at "
                     f"{abs(way * self._length - train[_PLACE]):.0f} m, where low voltage holds "
                     "back too much of its power; strengthen the supply"
                 )
-            self._trains[way] = trains[trains[:, _NEXT_STOP] < len(plan.arrivals)]
+            self._trains[way] = trains[trains[:, _NEXT_STOP] < len(self._arrivals[way])]
             self._until_next[way] = self._until_next[way] - 1 or self._headway
             if self._until_next[way] == self._headway:
                 self._trains[way] = np.vstack([self._starting(np.zeros(1)), self._trains[way]])
 
+    def _drive(self, way: int, trains: Floats, shares: Floats, late: Floats) -> Floats:
+        return _drive(self._vehicle, self._plans[way], self._arrivals[way], trains, shares, late)
+
 
 @kernel
-def _drive(vehicle: Vehicle, plan: _Plan, trains: Floats, shares: Floats, late: Floats) -> Floats:
+def _drive(
+    vehicle: Vehicle, plan: Leg, arrivals: Ints, trains: Floats, shares: Floats, late: Floats
+) -> Floats:
     """Move each train on by a second. Return its place half way, and its mean power."""
     loads, step, standing = np.zeros((len(trains), 2)), 1 / _STEPS, standing_power(vehicle)
     for i in range(len(trains)):
@@ -138,14 +111,15 @@ def _drive(vehicle: Vehicle, plan: _Plan, trains: Floats, shares: Floats, late: 
             if 2 * part == _STEPS:
                 loads[i, 0] = train[_PLACE]
             if train[_IS_SLOW]:
-                loads[i, 1] += step * _catch_up(vehicle, plan, train, at, shares[i], step)
+                last = arrivals[int(train[_NEXT_STOP])]
+                loads[i, 1] += step * _catch_up(vehicle, plan, train, at, last, shares[i], step)
             else:
                 train[_PLANNED] += step
                 after = _planned(plan, train[_PLANNED])[3]
                 loads[i, 1] += after - before + step * standing
             train[_CLOCK] += step
             stop = int(train[_NEXT_STOP])
-            while stop < len(late) and train[_PLANNED] >= plan.time[plan.arrivals[stop]]:
+            while stop < len(late) and train[_PLANNED] >= plan.time[arrivals[stop]]:
                 late[stop], stop = train[_CLOCK] - train[_PLANNED], stop + 1
             train[_NEXT_STOP] = stop
     return loads
@@ -153,13 +127,15 @@ def _drive(vehicle: Vehicle, plan: _Plan, trains: Floats, shares: Floats, late: 
 
 @kernel
 def _catch_up(
-    vehicle: Vehicle, plan: _Plan, train: Floats, at: int, share: float, step: float
+    vehicle: Vehicle, plan: Leg, train: Floats, at: int, last: int, share: float, step: float
 ) -> float:
-    """One step of a slow train, which gets ``share`` of its force. Return the power asked for."""
+    """One step of a slow train, which gets ``share`` of its force. Return the power asked for.
+
+    It is in step ``at`` of the plan, and its leg ends at point ``last``.
+    """
     place, speed, here = train[_PLACE], train[_SPEED], conditions_at(plan.conditions, at)
     most = applied_force(vehicle, here, np.inf, speed, speed**2)
     quickest = acceleration_under(vehicle, here, most, speed, speed**2)
-    last = plan.arrivals[int(train[_NEXT_STOP])]
     farthest = place + step * (speed + step * quickest / 2)
     target = _reaching(plan, at, last, farthest)[1]
     needed = wheel_force(vehicle, here, (target - speed) / step, speed, speed**2)
@@ -173,7 +149,7 @@ def _catch_up(
 
 
 @kernel
-def _planned(plan: _Plan, time: float) -> tuple[int, float, float, float]:
+def _planned(plan: Leg, time: float) -> tuple[int, float, float, float]:
     """The plan's step at a time, and its position, speed and energy."""
     time = min(time, plan.time[-1])
     at = min(np.searchsorted(plan.time, time, "right"), len(plan.force)) - 1
@@ -185,7 +161,7 @@ def _planned(plan: _Plan, time: float) -> tuple[int, float, float, float]:
 
 
 @kernel
-def _reaching(plan: _Plan, at: int, last: int, place: float) -> tuple[float, float]:
+def _reaching(plan: Leg, at: int, last: int, place: float) -> tuple[float, float]:
     """The plan's time and speed at a place, from step ``at`` on but not beyond point ``last``."""
     if place >= plan.position[last]:
         return plan.time[last], 0.0

@@ -64,9 +64,9 @@ def _step(
     """The model's best point within reach, if it has one that is new."""
     rules, driving = judge.rules, judge.space.plan_of(point).driving
     is_free = np.isin(np.arange(driving.shape[1]), legs)
-    rows = [seconds * is_free] * (2 if len(driving) else 1) + [
-        share * is_free * kw for kw in driving[1:]
-    ]
+    rows = [np.where(is_free, seconds, 0)]  # The departures, then the running times and limits.
+    if len(driving):
+        rows += [rows[0], *np.where(is_free, share * driving[1:], 0.0)]
     rules.load(point)
     block = estimate_block(rules.model, slopes, np.concatenate(rows).tolist())
     block.shortfall.unfix()
@@ -116,8 +116,9 @@ def linearised(
         slope[:, 0, leg] = (change(leg, -_NUDGE_S) - change(leg, _NUDGE_S)) / (2 * _NUDGE_S)
     for lever, (others, moves) in enumerate(_other_runs(judge, plan, runs), start=1):
         for leg in legs[moves[lever - 1, legs] != 0]:
-            # Less traction needs more time, whose own effect is already known.
-            rise = change(leg, 0, others[leg]) - (lever > 1) * slope[:, 1, leg] * moves[0, leg]
+            rise = change(leg, 0, others[leg])
+            if lever > 1:  # Less traction needs more time, whose own effect is already known.
+                rise -= slope[:, 1, leg] * moves[0, leg]
             slope[:, lever, leg] = rise / moves[lever - 1, leg]
     figure_of = np.concatenate([[watch.figure] * len(watch.instants) for watch in watches])
     group = np.concatenate([[i] * len(watch.instants) for i, watch in enumerate(watches)])

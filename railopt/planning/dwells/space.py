@@ -56,7 +56,7 @@ class TimetableSpace:
 
     def plan_of(self, point: Floats) -> ServicePlan:
         """Read the choices at the head of a point."""
-        count, rows = 2 * self.line.legs, 3 * (self.freedom.driving is not None)
+        count, rows = 2 * self.line.legs, 0 if self.freedom.driving is None else 3
         driving = point[count + 1 : (rows + 1) * count + 1].reshape(rows, count)
         return ServicePlan(np.rint(point[: count + 1]).astype(np.int64), driving)
 

@@ -123,6 +123,7 @@ def _headway(line: DcLine, earthed: Floats, closed_for: Ints, traffic: Traffic |
             traffic.advance(instants[-1])
         if case.earthing_switches:
             is_high = np.abs(instants[-1].rail[:count]) > case.switch_close_v
-            closed_for[:] = np.where(closed_for > 0, closed_for - 1, is_high * case.switch_hold_s)
+            closing_for = np.where(is_high, case.switch_hold_s, 0)
+            closed_for[:] = np.where(closed_for > 0, closed_for - 1, closing_for)
     late = traffic.late.copy() if traffic else np.zeros((2, line.legs))
     return Headway(instants, late, ladder.stored[:, NOW].copy())

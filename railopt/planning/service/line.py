@@ -14,10 +14,11 @@ from railopt.core.units import KILO
 from railopt.data.base import FieldError
 from railopt.data.supply import DRIVING_FIELDS, Supply
 from railopt.physics.motion.flat_out import flat_out
+from railopt.physics.motion.laws import standing_power
 from railopt.physics.motion.route import Route
 from railopt.physics.network.circuit import CAPACITY, circuit_of, marked
 from railopt.physics.network.ladder import ladder_for
-from railopt.physics.network.legs import Leg, cruising, legs_of, limited, standing_power
+from railopt.physics.network.legs import Leg, cruising, legs_of, limited
 from railopt.physics.network.service import (
     NET_POWER,
     POTENTIAL,

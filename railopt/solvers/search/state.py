@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from railopt.core.arrays import Floats
 from railopt.core.errors import InputError, SolveError
 from railopt.solvers.search.checks import require_count, require_within
-from railopt.solvers.search.choice import METHODS as METHODS
 from railopt.solvers.search.choice import choose_method
 from railopt.solvers.search.evaluation import as_rows
 from railopt.solvers.search.method import AnyMethod, Arena
