@@ -20,10 +20,10 @@ from railopt.physics.power.wire import Wire
 CELL = {"rated_power_kw": 300, "min_load": 0.1, "ramp_kw_per_s": 30, "start_up_kg": 0.01}
 
 
-def load_of(demand_kw, seconds=1.0, wired=False, stop=-1):
+def load_of(demand_kw, seconds=1.0, wired=False, stop=-1, wire_kw=np.inf):
     demand = np.array(demand_kw, dtype=float)
     every = np.ones(len(demand), dtype=int)
-    places = Places(every * wired > 0, every < 0, every * stop)
+    places = Places(every * wired > 0, every * wire_kw, every * stop)
     return Load(seconds * np.ones(len(demand)), demand, places)
 
 
@@ -52,6 +52,14 @@ def test_a_wire_has_its_own_limit_at_a_standstill_and_takes_braking_only():
     split = follow_load(powertrain_of([full, wire]), load)
     assert split.power_of(wire) == pytest.approx([-300, 900, 200, 0])
     assert split.surplus_kw == pytest.approx([200, 0, 0, 0])
+
+
+def test_a_zone_limits_what_the_wire_gives_but_not_what_it_takes_back():
+    wire = Wire(pantograph=Pantograph(max_power_kw=900))
+    full = pack_of(Battery(capacity_kwh=100, discharge_c_rate=9), burns_fuel=False)
+    load = load_of([-500, 700, 1000], wired=True, wire_kw=np.array([400, 400, 2000]))
+    split = follow_load(powertrain_of([full, wire]), load)
+    assert split.power_of(wire) == pytest.approx([-500, 400, 900])
 
 
 def test_a_battery_train_pays_for_its_charger_and_for_the_charge_that_it_loses():

@@ -12,11 +12,12 @@ Line = tuple[float, float]
 
 
 class Places(NamedTuple):
-    """Where the train is in each step of the convex model."""
+    """Where the train is in each step."""
 
     wired: Bools
-    dead: Bools
-    """In a neutral section."""
+    """Under a live wire."""
+    wire_kw: Floats
+    """The most that the line lets a train draw there; infinite outside a zone of limited power."""
     stop: Ints
     """The index among the route's stops while the train stands, and -1 while it moves."""
 

@@ -12,6 +12,7 @@ import numpy as np
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InputError
 from railopt.core.modelling import Block
+from railopt.core.units import KILO
 from railopt.physics.motion.route import Route
 from railopt.physics.power.limits import Limit, Now, Rules, State
 from railopt.physics.power.outline import Outline, Places
@@ -236,7 +237,7 @@ class Source(ABC):
 
 def places_at(places: Places, steps: Ints) -> Places:
     """The places of some of the steps."""
-    return Places(places.wired[steps], places.dead[steps], places.stop[steps])
+    return Places(places.wired[steps], places.wire_kw[steps], places.stop[steps])
 
 
 def places_between(route: Route, position: Floats) -> Places:
@@ -244,5 +245,7 @@ def places_between(route: Route, position: Floats) -> Places:
     middle = (position[:-1] + position[1:]) / 2
     stands = np.diff(position) == 0
     stop = np.where(stands, np.searchsorted(route.stops, middle - 1e-6), -1)
-    wired = np.where(stands, route.stop_wired[stop], route.wired[route.section_at(middle)])
-    return Places(wired, np.zeros_like(wired), stop)
+    section = route.section_at(middle)
+    wired = np.where(stands, route.stop_wired[stop], route.wired[section])
+    wire_power = np.where(stands, route.stop_wire_power[stop], route.sections.wire_power[section])
+    return Places(wired, wire_power / KILO, stop)

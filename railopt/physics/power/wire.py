@@ -23,4 +23,5 @@ class Wire(Feed):
         stands = places.stop >= 0
         most = np.where(stands, moving if standing is None else standing, moving)
         least = np.where(stands, 0.0, -(moving if back is None else back))
-        return least * places.wired, most * places.wired
+        most = np.minimum(most, places.wire_kw)
+        return np.where(places.wired, least, 0.0), np.where(places.wired, most, 0.0)
