@@ -17,7 +17,7 @@ from railopt.io.load import Source, load_case, load_train
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.engines import EngineSchedule, EngineSet, Workload
 from railopt.planning.dispatch.engines import engines_of
-from railopt.planning.duty.duty import Duty, pose_duty, running_time_from
+from railopt.planning.duty.duty import Duty, pose_duty
 from railopt.planning.engines.demand import RampedDuty, powered_by, workload_of
 from railopt.planning.engines.sharing import even_plan
 
@@ -62,7 +62,7 @@ def task_of(
     if track is None or train is None:
         raise InputError("give a TRACK and a TRAIN, or a recorded demand with --demand")
     engines = engines_of(train, curve, of_engines)
-    if run.has("time_s") and not run.has("supplement_pct"):
+    if run.has("time_s") and not (run.has("supplement_pct") or run.has("minutes_per_100km")):
         # The time is judged below, against the minimum that these engines allow.
         of_duty |= {"time_s": None, "supplement_pct": run.least_supplement_pct or 0.0}
     duty = pose_duty(track, train, of_duty, needs_timing=False, has_own_power=True, screened=False)
@@ -92,8 +92,7 @@ def _driven(duty: Duty, run: Run, engines: EngineSet) -> Task:
     if not duty.is_timed:
         return Task(workload_of(fastest, engines), subject, fastest, duty.clock_at())
     if not duty.timing.has_windows:
-        total = running_time_from(fastest.running_time, run.time_s, run.supplement_pct)
-        runs.duty = runs.duty.lasting(total)
+        runs.duty = runs.duty.timed_by(run)
     runs.duty.require_feasible()
     best = runs.least_energy()
     capped = runs.equal_time(best)
