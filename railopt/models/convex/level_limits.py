@@ -7,14 +7,20 @@ for any slope σ and any time τ, every run that takes a time t keeps
     change ≤ max over E of (G(E, τ) − σ·E) + σ·level + R·max(t − τ, 0).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from railopt.core.affine import Affine
 from railopt.core.arrays import Floats
+from railopt.core.units import HOUR
+from railopt.models.convex.steps import Steps
+from railopt.physics.power.outline import Store
 
 # The slopes are taken in so many parts of the range.
 _PARTS = 10
 # Times are rounded up to this, so that there are few different ones.
-_ROUNDED_H = 0.05 / 3600
+_ROUNDED_H = 0.05 / HOUR
 
 
 class Travel:
@@ -53,3 +59,54 @@ class Travel:
             rows = hours == time
             found[rows] = (gain - slopes[rows, None] * start).max(axis=1)
         return found
+
+
+def room_under_planes(
+    level: Affine, store: Store, grown: Sequence[tuple[Affine, Store]], steps: Steps
+) -> list[Affine]:
+    """What must not be negative, by interval or dwell, since a level between two cells is a mean.
+
+    Each of ``grown`` is a variable, and the store as it is when that is 1 in place of 0.
+    """
+    cells = steps.by_span(Affine(np.ones(len(steps.stop)))).constant.astype(np.int64)
+    firsts = np.cumsum(cells) - cells
+    start, change = level[firsts], steps.by_span(level[1:] - level[:-1])
+    hours = steps.by_span(steps.duration) / HOUR
+    least_h, like_h, most_h = (
+        steps.by_span(Affine(seconds)).constant / HOUR
+        for seconds in (steps.least_s, steps.like_s, steps.most_s)
+    )
+    # Every span has planes for its least time. A dwell that may last has them for its longest too.
+    dwells = np.flatnonzero(~steps.is_moving[firsts] & (most_h > least_h))
+    spans = np.append(np.arange(len(firsts)), dwells)
+    times = np.append(least_h, most_h[dwells])
+    may_be_longer = np.arange(len(spans)) < len(firsts)
+    rooms = []
+    for sign in (1, -1):
+        if (travel := _travel(store, sign)) is None:
+            continue
+        slopes = travel.slopes(times)
+        rows, parts = np.nonzero(np.isfinite(slopes))
+        span, time, slope = spans[rows], times[rows], slopes[rows, parts]
+        intercepts = travel.intercepts(time, slope)
+        most = (hours[span] - time) * np.where(
+            may_be_longer[rows], travel.fastest, 0.0
+        ) + intercepts
+        further_h = np.where(may_be_longer[rows], like_h[span] - time, 0.0)
+        for share, each in grown:
+            if (larger := _travel(each, sign)) is not None:
+                higher = larger.intercepts(time, slope) - intercepts
+                most += share.repeat(len(span)) * (
+                    higher + (larger.fastest - travel.fastest) * further_h
+                )
+        rooms.append(most + sign * (slope * start[span] - change[span]))
+    return rooms
+
+
+def _travel(store: Store, sign: int) -> Travel | None:
+    """Its rise, or with a sign of −1 its fall, as the rise of the negative level."""
+    if sign > 0 and store.fastest_rise:
+        return Travel(store.floor, store.ceiling, store.fastest_rise)
+    if sign < 0 and store.fastest_fall:
+        return Travel(-store.ceiling, -store.floor, store.fastest_fall[::-1])
+    return None

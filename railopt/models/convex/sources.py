@@ -9,7 +9,7 @@ from railopt.core.affine import Affine, add_variables, as_array, at_least_zero, 
 from railopt.core.arrays import Floats
 from railopt.core.modelling import Block, Model, new_block
 from railopt.core.units import HOUR
-from railopt.models.convex.level_limits import Travel
+from railopt.models.convex.level_limits import room_under_planes
 from railopt.models.convex.steps import Steps
 from railopt.physics.power.outline import Outline, Store
 
@@ -107,59 +107,13 @@ def outlined_source_block(outline: Outline, steps: Steps, grown: _Grown = ()) ->
         stores = [(share, each.store) for share, each in grown if each.store]
         block.cost += _add_store(block, outline.store, stores, on_h, peak, longest_h)
         if outline.store.fastest_rise or outline.store.fastest_fall:
-            block.pace = at_least_zero(*_pace(as_array(block.level), outline.store, stores, steps))
+            block.pace = at_least_zero(
+                *room_under_planes(as_array(block.level), outline.store, stores, steps)
+            )
     is_rerated = any(np.any(each.most_kw != most) for _, each in grown)
     if not is_rerated and (outline.start_cost * outline.min_kw or outline.ramp_kw_per_s < np.inf):
         block.cost += _add_starts_and_ramp(block, outline, steps, on_h, least.min(), most.max())
     return block
-
-
-def _pace(
-    level: Affine, store: Store, grown: Sequence[tuple[Affine, Store]], steps: Steps
-) -> list[Affine]:
-    """Room under each plane, by interval or dwell, since the level between two cells is a mean."""
-    counts = steps.by_span(Affine(np.ones(len(steps.stop)))).constant.astype(np.int64)
-    firsts = np.cumsum(counts) - counts
-    start, change = level[firsts], steps.by_span(level[1:] - level[:-1])
-    hours = steps.by_span(steps.duration) / HOUR
-    least_h, like_h, most_h = (
-        steps.by_span(Affine(seconds)).constant / HOUR
-        for seconds in (steps.least_s, steps.like_s, steps.most_s)
-    )
-    may_last = ~steps.is_moving[firsts] & (most_h > least_h)
-    rooms = []
-    for sign in (1, -1):
-        if (travel := _travel(store, sign)) is None:
-            continue
-        larger = [(share, _travel(each, sign)) for share, each in grown]
-        # Planes for the least time, which any further time raises, and for a dwell's longest.
-        for time_h, is_used, is_raised in ((least_h, True, 1.0), (most_h, may_last, 0.0)):
-            slopes = travel.slopes(time_h)
-            spans, chords = np.nonzero(np.isfinite(slopes) & np.reshape(is_used, (-1, 1)))
-            slope, time_h = slopes[spans, chords], time_h[spans]
-            further_h = is_raised * (like_h[spans] - time_h)
-
-            def height(
-                travel: Travel, at: tuple[Floats, ...] = (time_h, slope, further_h)
-            ) -> Floats:
-                return travel.intercepts(at[0], at[1]) + travel.fastest * at[2]
-
-            base = height(travel)
-            most = _gain(
-                base, ((share, height(each)) for share, each in larger if each), len(spans)
-            )
-            most += base + is_raised * travel.fastest * (hours[spans] - like_h[spans])
-            rooms.append(most + sign * (slope * start[spans] - change[spans]))
-    return [room for room in rooms if len(room)]
-
-
-def _travel(store: Store, sign: int) -> Travel | None:
-    """Its rise, or with a sign of −1 its fall, as the rise of the negative level."""
-    if sign > 0 and store.fastest_rise:
-        return Travel(store.floor, store.ceiling, store.fastest_rise)
-    if sign < 0 and store.fastest_fall:
-        return Travel(-store.ceiling, -store.floor, store.fastest_fall[::-1])
-    return None
 
 
 def _add_store(
