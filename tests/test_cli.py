@@ -1,12 +1,17 @@
+import html
 import json
+import re
 import subprocess
 import sys
+import tarfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import railopt
 from railopt.cli.app import COMMANDS
+from railopt.report.terminal import show
 
 LEG = ["--to-stop", 1]
 RUN = ["time_s", "position_m", "speed_kmh", "force_kn"]
@@ -53,13 +58,30 @@ PROMISED = {
         "timetable",
         ["direction", "dwell_s"],
     ),
+    "size": (
+        ["qom-track", "regional-bemu", "--supplement", 40, "--vary", "battery_kwh=100:450"],
+        ["sizes", "mass_t"],
+        "designs",
+        [],
+    ),
     "check": (["valley-line"], ["kind"], "sections", ["position_m", "limit_kmh"]),
     "reproduce": (["lu", "--quick"], ["claims"], "claims", ["paper", "ours", "assumed_inputs"]),
 }
+# What Python prints for its own objects: tuples, lists and dictionaries of text, empty values,
+# NumPy's numbers, records, and a field that was never filled in.
+PYTHON = re.compile(
+    r"""[(\[{]['"]|\(\)|\[\]|\b(None|nan|NaN|NaT|True|False)\b|<NA>|\bnp\.|dtype|array\("""
+    r"|\b[A-Z]\w+\(\w+=| object at |\{[a-z_.]*\}"
+)
+
+
+def assert_is_for_people(text):
+    assert len(text) > 20
+    assert not [line for line in text.splitlines() if PYTHON.search(line)]
 
 
 @pytest.mark.parametrize("command", PROMISED)
-def test_json_tables_and_report_and_loading_them_again(cli, tmp_path, command):
+def test_json_tables_and_report_and_loading_them_again(cli, tmp_path, capfd, command):
     arguments, keys, table, columns = PROMISED[command]
     printed = cli(command, *arguments, "--json", "--out", tmp_path).json
     assert set(keys) <= set(printed)
@@ -70,11 +92,28 @@ def test_json_tables_and_report_and_loading_them_again(cli, tmp_path, command):
     assert pictures[0] == pictures[1] != set()
     loaded = railopt.load_result(tmp_path)
     assert "<table" in loaded._repr_html_()
+    show(loaded)
+    page = (tmp_path / "report.html").read_text("utf-8").partition("<body")[2]
+    for text in (capfd.readouterr().out, repr(loaded), html.unescape(re.sub("<.*?>", " ", page))):
+        assert_is_for_people(text)
     assert railopt.plot(loaded).axes
     again = loaded.summary()
     if command == "pareto":  # A table's floats come back to the last digit but one.
         pd.testing.assert_frame_equal(*(pd.DataFrame(s.pop("front")) for s in (again, printed)))
     assert again == printed
+
+
+def test_the_other_commands_print_for_people(cli, tmp_path, capfd):
+    assert set(COMMANDS) - set(PROMISED) == {"cases", "convert", "repeat", "bench", "sweep", "demo"}
+    railopt.save(railopt.simulate("qom-track", "qom-train"), tmp_path / "run")
+    for arguments in (["cases"], ["convert", "qom-track", tmp_path], ["repeat", tmp_path / "run"]):
+        assert_is_for_people(cli(*arguments).stdout)
+    # The demo prints as hybrid does, and these two take long to compute.
+    with tarfile.open(Path(__file__).parent / "release/version1/results.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    for name in ("bench", "sweep"):
+        show(railopt.load_result(tmp_path / "results" / name))
+        assert_is_for_people(capfd.readouterr().out)
 
 
 @pytest.mark.parametrize(

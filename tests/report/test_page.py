@@ -48,6 +48,11 @@ def test_the_page_in_chromium(folder, tmp_path, width):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser and "CI" not in os.environ:
         pytest.skip("Chromium is not installed")
+    if os.name == "posix":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+            pytest.skip("Chromium reserves far more address space than `ulimit -v` leaves it")
     page = html.escape((folder / "report.html").read_text("utf-8"))
     frame = tmp_path / "frame.html"
     markup = FRAME.replace("WIDTH", str(width)).replace("PAGE", page)

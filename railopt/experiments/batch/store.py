@@ -4,23 +4,24 @@ import hashlib
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from railopt import __version__
 from railopt.core.notices import notice
 from railopt.data.base import Case
 from railopt.experiments.batch import earlier
 from railopt.experiments.batch.jobs import Job, Outcome
 
 _FORMAT, _FORMAT_VERSION = "railopt-sweep-point", 2
+_VERSION = version("railopt")
 # Any other ending may be the machine's doing, so the next run tries that point again.
 _FINAL = ("solved", "infeasible", "bad input", "not solved")
 
 
 def key_of(job: Job) -> str:
     """It covers the cases' contents, not their files' names; 100 and 100.0 are the same."""
-    return _key(__version__, _FORMAT_VERSION, job.study, job.arguments)
+    return _key(_VERSION, _FORMAT_VERSION, job.study, job.arguments)
 
 
 class Store:

@@ -56,7 +56,8 @@ class Feed:
         try:
             header = [field.strip().lower() for field in next(reader)]
             if absent := [field for field in needed.split() if field not in header]:
-                raise InputError(f"{place}: the field {absent[0]} is missing")
+                cause = "the first line must name the fields, with commas between them"
+                raise InputError(f"{place}: the field {absent[0]} is missing; {cause}")
             width = len(header)
             indices = [
                 header.index(f) if f in header else width for f in f"{needed} {optional}".split()

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from railopt.data.base import FORMAT_VERSION, Case
-from railopt.io.load import load, references
 
 _WIDTH = 100
 _ROW_LEGENDS = {
@@ -45,17 +44,6 @@ def to_toml(case: Case) -> str:
     fields = case.model_dump(exclude_unset=True, exclude_none=True)
     fields = {key: value for key, value in fields.items() if not _says_nothing(case, key, value)}
     return "\n".join([*comments, *_table(preamble | fields, ""), ""])
-
-
-def to_files(case: Case, stem: str) -> dict[str, str]:
-    """``STEM.toml`` and every file that it names, as texts by file name."""
-    case = load(case)
-    files: dict[str, str] = {}
-    for key, source in references(case).items():
-        name = f"{stem}-{key.rpartition('.')[2]}"
-        files |= to_files(load(source), name)
-        case = case.replace(**{key: f"{name}.toml"})
-    return {f"{stem}.toml": to_toml(case), **files}
 
 
 def _says_nothing(case: Case, key: str, value: Any) -> bool:

@@ -26,7 +26,7 @@ class RunResult(Result):
     """One simulated run."""
 
     study: ClassVar[str] = "simulate"
-    columns: ClassVar[tuple[str, str]] = ("Flat out", "")
+    columns: ClassVar[tuple[str, str]] = ("Flat out", "Baseline")
     conventions: ClassVar[tuple[str, ...]] = (
         "Net energy is drawn at the supply: traction less regeneration, with their efficiencies, "
         "plus auxiliaries over the whole time. The supply takes all that is regenerated.",
@@ -91,8 +91,9 @@ class RunResult(Result):
             "Auxiliaries": self.balance_kwh.auxiliaries,
         }
         rows = [Row(label, f"{kwh:.2f} kWh") for label, kwh in work.items() if kwh >= 0.005]
-        stands = self.total_time_s > self.running_time_s + 0.05
-        return [Row("Time with dwells", f"{self.total_time_s:.1f} s")] * stands + rows
+        if self.total_time_s > self.running_time_s + 0.05:
+            rows.insert(0, Row("Time with dwells", f"{self.total_time_s:.1f} s"))
+        return rows
 
     def checks(self) -> list[Row]:
         return [Row("Energy balance residual", f"{abs(self.balance_kwh.residual):.0e} kWh")]
@@ -110,11 +111,12 @@ class RunResult(Result):
         return {title: rows for title, rows in self._run_tables().items() if title not in shown}
 
     def _run_tables(self) -> dict[str, pd.DataFrame]:
-        has_legs = len(self.legs) > 1 or "departure" in self.legs
-        tables = {"Trips": self.trips, "Legs": self.legs[: None if has_legs else 0]}
+        tables = {"Trips": self.trips, "Legs": self.legs, "Passing times": self.passings}
+        if len(self.legs) == 1 and "departure" not in self.legs:
+            del tables["Legs"]  # It would only repeat the main figures.
         return {
             title: rows.drop(columns=list(_NOT_SHOWN), errors="ignore")
-            for title, rows in (tables | {"Passing times": self.passings}).items()
+            for title, rows in tables.items()
             if len(rows)
         }
 
