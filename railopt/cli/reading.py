@@ -15,7 +15,7 @@ _TABLES = {
         Option(
             "--columns",
             metavar="MAP",
-            help="What headings mean: 'Vdop=speed limit (km/h), Owner=ignore'.",
+            help='What columns or rows mean: "Vdop=speed limit (km/h), Owner=ignore".',
         ),
     ],
     "encoding": Annotated[

@@ -9,10 +9,11 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from railopt.core.errors import InputError
+from railopt.data.mapping import TableMapping
 
 FORMAT_VERSION = 1
 FRAME_LABEL = "the frame"
-SET_BY_READERS = ("source", "notices", "changed")
+SET_BY_READERS = ("source", "notices", "mapping", "changed")
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -60,6 +61,8 @@ class Case(Input):
     """The file or bundled name it was read from."""
     notices: tuple[str, ...] = Field(default=(), exclude=True, repr=False)
     """What the reader assumed or left unused."""
+    mapping: TableMapping = Field(default=(), exclude=True, repr=False)
+    """What each column or labelled row was taken for, if it was read from tables."""
     changed: tuple[str, ...] = Field(default=(), exclude=True, repr=False)
     """The keys that were given another value since it was read."""
 
@@ -101,7 +104,7 @@ class Case(Input):
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy. A dotted key such as ``battery.capacity_kwh`` reaches inside."""
-        fields = {**self.model_dump(), "notices": self.notices}
+        fields = {**self.model_dump(), "notices": self.notices, "mapping": self.mapping}
         for key, value in changes.items():
             *parents, leaf = key.split(".")
             table = fields

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from railopt.core.units import GRAVITY
+from railopt.core.units import GRAVITY, KMH
 from railopt.data.base import FieldError
 from railopt.io.quantities import FORCE, SPEED, scaled, spelling
 
@@ -36,6 +36,10 @@ _SAME_AS = {
     "m2s2": "ms2",
 }
 _UNIT = re.compile(rf"({'|'.join(_FORCES)})({'|'.join(_WEIGHTS)})(?:({'|'.join(_SPEEDS)})(2?))?")
+_TERM = re.compile(
+    r"\s*(\+)?\s*(\d+(?:[.,]\d+)?(?:e-?\d+)?)(\s*[*·×x]?\s*[vu](\s*(?:\^|\*\*)?2)?)?", re.IGNORECASE
+)
+_SPEED_IN_FORMULA = re.compile(r"\b[vu]\b\W*(?:in|en)?\W*(km/h|kmph|kph|mph|m/s)", re.IGNORECASE)
 _KEY = re.compile(r"resistance_([abc])_(\w+)")
 
 
@@ -50,6 +54,40 @@ def davis_factor(unit: str, order: int, mass_t: float) -> float | None:
         return None
     per_speed = SPEED.factors[_SPEEDS[found[3]]] ** order if order else 1
     return float(_FORCES[found[1]] * (_WEIGHTS[found[2]] * mass_t or 1) / per_speed)
+
+
+def formula_units(text: str) -> tuple[str, str] | None:
+    """The unit of a formula's result and that of its speed, if stated, as in "kN (v in km/h)"."""
+    speed = _SPEED_IN_FORMULA.search(text)
+    rest = _SPEED_IN_FORMULA.sub(" ", text)
+    force = re.sub(r"\b(?:[rfw]0?|in|en|with|mit|avec|con)\b|[()\[\],;:=]", " ", rest, flags=re.I)
+    if davis_factor(force, 0, 1) is None:
+        return None
+    return force.strip(), (SPEED.symbol(speed[1]) or "") if speed else ""
+
+
+def from_formula(text: str, mass_t: float) -> tuple[dict[str, float], list[str]]:
+    """The terms of a text such as "3.48 + 0.0403v + 0.00066v² kN", and what was assumed."""
+    rest = re.sub(r"^[^\d=]*\d?\s*=", "", text.replace("²", "^2")).strip()
+    terms: dict[int, float] = {}
+    while (found := _TERM.match(rest)) and (not terms or found[1]):
+        order = 2 if found[4] else 1 if found[3] else 0
+        terms[order] = terms.get(order, 0) + float(found[2].replace(",", "."))
+        rest = rest[found.end() :]
+    units = formula_units(rest)
+    if units is None or 2 not in terms:
+        raise ValueError(
+            "write the formula and its units as in 3.5 + 0.04v + 0.0007v² kN (v in km/h)"
+        )
+    force, speed = units
+    factor, assumed = davis_factor(force, 0, mass_t) or 0.0, []
+    if not speed:
+        # Air drag is some newtons for each (m/s)², and grows with the length of the train.
+        is_kmh = terms[2] * factor * 1000 / KMH**2 <= 15 + 0.1 * mass_t
+        speed = "mph" if force.lower().startswith("lb") else "km/h" if is_kmh else "m/s"
+        assumed.append(f"the speed in the formula for the resistance is taken to be in {speed}")
+    per_speed = SPEED.factors[speed]
+    return {FIELDS[n]: scaled(term, factor / per_speed**n) for n, term in terms.items()}, assumed
 
 
 def in_own_units(fields: dict[str, Any]) -> dict[str, Any]:

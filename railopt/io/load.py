@@ -11,6 +11,7 @@ from typing import TypeVar, Unpack, cast
 from railopt.core.cases_read import log_read
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
+from railopt.core.shell import shell_word
 from railopt.data.base import FRAME_LABEL, Case
 from railopt.data.journey import Journey
 from railopt.data.source import FilePath as FilePath
@@ -54,7 +55,7 @@ def load_journey(
             source if isinstance(source, Case) else _read_one(source, (Journey, Timetable), Track)
         )
     if isinstance(case, Track) and case.timetable:
-        case = case.timetable.model_copy(update={"source": case.source})
+        case = case.timetable.model_copy(update={"source": case.source, "mapping": case.mapping})
     if not isinstance(case, Journey | Timetable):
         raise _wrong_kind(case.label, type(case), Journey)
     if not isinstance(source, Case):
@@ -94,6 +95,7 @@ def _with_parts(case: _Case) -> _Case:
         except InputError as error:
             raise InputError(f"{case.label}: {key}: {error}") from None
         notices += fields[key].notices
+        fields["mapping"] += fields[key].mapping
     whole = case.from_fields(fields | {"notices": tuple(dict.fromkeys(notices))}, case.label)
     return cast(_Case, whole.model_copy(update={"source": case.source}))
 
@@ -233,7 +235,8 @@ def _read_one(source: Source, kinds: tuple[type[Case], ...], *fallback: type[Cas
     if len(fitting) > 1 or entry.gist:
         what = "trips such as" if entry.gist else f"{len(fitting)} entries:"
         held = f"holds {what} {_listed([entry for _, entry in fitting])}"
-        raise InputError(f"{label.rpartition('#')[0] or label}: {held}; choose one, as in {label}")
+        file = label.rpartition("#")[0] or label
+        raise InputError(f"{file}: {held}; choose one, as in {shell_word(label)}")
     return entry.build(label)
 
 

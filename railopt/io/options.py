@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any, NamedTuple, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
@@ -23,14 +23,6 @@ class ReadOptions(TypedDict, total=False):
     max_gap_s: float | None
 
 
-class ColumnRead(NamedTuple):
-    """How one column, sheet or labelled row was read."""
-
-    table: str
-    column: str
-    read_as: str
-
-
 @dataclass(frozen=True)
 class Reading:
     """The options in force."""
@@ -41,7 +33,6 @@ class Reading:
     max_gap_s: float | None = None
     applied: set[str] = field(default_factory=set)
     """The options, and the headings in ``columns``, that a reader had a use for."""
-    columns_read: list[ColumnRead] = field(default_factory=list)
 
     def given(self) -> dict[str, Any]:
         """The options that are set, as keywords."""
@@ -82,7 +73,7 @@ def reading(**options: Unpack[ReadOptions]) -> Iterator[Reading]:
     finally:
         _held.reset(token)
     for heading in inner.columns.keys() - outer.columns.keys() - inner.applied:
-        notice(f"columns: no table that was read has a column or sheet {heading!r}")
+        notice(f"columns: no table that was read has a column, row or sheet {heading!r}")
     for name in given.keys() & {"smooth_s", "max_gap_s"} - inner.applied:
         notice(f"{name} is not used: it applies to a demand that is read from a table")
 
@@ -119,6 +110,6 @@ def _mapping(columns: Any) -> dict[str, str]:
             else:
                 pending += ","
         if pending:
-            example = "'Vdop=speed limit (km/h), Owner=ignore'"
+            example = '"Vdop=speed limit (km/h), Owner=ignore"'
             raise InputError(f"columns: expected HEADING=MEANING, as in {example}, not {text!r}")
     return pairs

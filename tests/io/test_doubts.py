@@ -8,7 +8,7 @@ import pytest
 from railopt import InputError
 from tests.io.files import rows, workbook
 
-V = "Speed limit (km/h),Gradient (‰)"
+V = "Speed limit (km/h),Mean gradient (‰)"
 POINTS = f"km,{V},Station,{{}}|0,80,5,Ash,{{}}|1.2,100,-8,Birch,{{}}|4.5,,,Cole,{{}}"
 LIMITS = rows("From (km),To (km),Speed (km/h)|0,1.2,80|1.2,4.5,100")
 TRAIN = "Mass,120,t,{}|Maximum speed,120,km/h,|Davis A,1.8,kN,|Davis C,0.0005,kN/(km/h)²,|Max deceleration,0.8,m/s²,"
@@ -19,8 +19,7 @@ ASKED = {
     "both mean yes. Write": POINTS.format("Electrified", "✓", "x", ""),
     "do trains stop at a 'Closed": POINTS.format("Type", "Station", "Closed station", "Station"),
     "each row's length": f"Distance (m),{V}|1200,80,5|1500,100,-8|1800,60,0",
-    "is m for miles": "Mileage (m),Speed (mph)|10.5,50|11.06,60|12.75,",
-    "miles and chains": "Mileage (miles),Speed (mph)|10.40,50|11.05,60|12.60,|Note: all are in miles and chains,",
+    "in mi, the line is 3.62102 km; in miles.chains, the line is 3.72161 km": "Mileage (m),Speed (mph)|10.5,50|11.06,60|12.75,",
     "'x' is not a name": f"km,{V},Station|0,80,5,Ash|3,60,0,x|4.5,,,Cole",
     "do trains stop at these": workbook({"Limits": LIMITS, "Closed stations": rows("Station,km|Old,2")}),
     "'Mass' is said to be 'per car'": f"{TRAIN.format('per car')}|{EFFORT}",

@@ -18,7 +18,8 @@ LINE = {
     "speed_limits_kmh": ((0, 80), (1000, 60)),
     "gradients_permil": ((0, 5), (1000, -8)),
 }
-V, G = "Speed limit (km/h)", "Gradient (‰)"
+# "Mean gradient" is no plain heading, so that these tables can be refused; see test_released.py.
+V, G = "Speed limit (km/h)", "Mean gradient (‰)"
 HEAD = f"km,{V},{G}"
 POINTS = f"{HEAD}|0,80,5|1,60,-8|3,,"
 GRADIENTS, LIMITS = f"From (km),To (km),{G}|0,1,5|1,3,-8", f"From (km),To (km),{V}|0,1,80|1,3,60"
@@ -78,6 +79,9 @@ SAME_LINE = {
     "a jump in a banner": f"From,To,{V},{G}|0+000,1+000,80,5|Chainage equation: 1+000 = 1+200|1+200,3+200,60,-8",
     "a jump between sections": f"From (km),To (km),{V},{G},Note|0,1,80,5,|0.9,2.9,60,-8,chainage jump",
     "a jump while counting down": f"{HEAD}|9,80,5|8.5 = 8.7,,|8.2,60,-8|6.2,,",
+    "senses among remarks": f"{HEAD},Remarks|0,80,5,rising|1,60,8,falling|3,,,",
+    "signs turned by a note": f"{HEAD}|0,80,-5|1,60,8|3,,|Note: positive gradients are downhill",
+    "signs from the altitudes": f"{HEAD},Altitude (m)|0,80,5,0|1,60,8,5|3,,,-11",
     "stacked": f"Gradients|{GRADIENTS}||Speed limits|{LIMITS}",
     "side by side": f"km,{G},,km,{V}|0,5,,0,80|0.5,5,,1,60|1,-8,,,|3,,,,",
     "side by side without a gap": f"km,{G},km,{V}|0,5,0,80|0.5,5,1,60|1,-8,,|3,,,",
@@ -177,16 +181,16 @@ def sheets(**others):
 
 
 REFUSED = {
-    "'Vdop' is not understood.*'Vdop=ignore'": with_column("Vdop", 70, 50, ""),
+    "'Vdop' is not understood.*Vdop=ignore": with_column("Vdop", 70, 50, ""),
     "'Zastavi' is not understood": with_column("Station,Zastavi", "A,ano", "M,ne", "B,ano"),
     "'Sklon' is not understood": with_column("Sklon", "stoupá", "klesá", ""),
     "'column D' is not understood": f"km;{V};{G}|0;80;5;70|1;60;-8;50|3;;",
-    "say which ones fall": f"{HEAD},Remarks|0,80,5,rising|1,60,8,falling|3,,,",
-    "say where each row ends": f"{HEAD},Next signal (km)|0,80,5,1|1,60,-8,3",
+    "say which ones fall": f"{HEAD},Remarks|0,80,5,|1,60,8,falling to the river|3,,,",
+    "may be the length of each row": f"{HEAD},Dlouhý|0,80,5,1|1,60,-8,2|3,60,0,4",
     "'disused': do trains stop here": with_column("Station,Status", "A,", "M,disused", "B,"),
     "'Speed limit freight": with_column("Speed limit freight (km/h)", 70, 50, ""),
     "both give the speed limit": with_column("Vmax (km/h)", 70, 50, ""),
-    "'Kilometraż', 'Prędkość' are not understood": "Kilometraż;Prędkość|0;80|3;60",
+    "'Szelvény', 'Sebesség' are not understood": "Szelvény;Sebesség|0;80|3;60",
     "holds figures where headings should be": "0,80,5|1,60,-8|3,60,0",
     "line 2.*next row starts at 1200 m": f"From (km),To (km),{V}|0,1,80|1.2,3,60",
     "line 3.*900 m comes after 1000 m": f"From (km),To (km),{V}|0,1,80|0.9,3,60",
@@ -200,17 +204,16 @@ REFUSED = {
     "needs R or F": f"{HEAD},Rise/Fall|0,80,5,R|1,60,8,|3,,,",
     "either rises or falls": f"km,{V},Rise (‰),Fall (‰)|0,80,5,5|3,,,",
     "is positive downhill": f"km,{V},Gefälle (‰)|0,80,5|3,,",
-    "may turn its signs round": f"{POINTS}|Note: positive gradients are downhill",
-    "correct their signs": f"{HEAD},Altitude (m)|0,80,5,0|1,60,8,5|3,,,-11",
+    "correct their signs": f"{HEAD},Rail level (m)|0,80,5,0|1,60,-8,-5|3,,,11",
     "is 'Mill Bridge' a stop": with_column("Name", "A", "Mill Bridge", "B"),
     "do trains stop at 'N'": f"km,{V},Station,Stop|0,80,A,yes|1,,M,no|2,,N,|3,,B,yes",
     "line 5.*the cell is empty": f"Station,{HEAD}|A,0,80,5|M,1,60,-8|B,3,,|C,,,",
     "a name or a comment": f"Station,{HEAD}|A,0,80,5|#Mid,1,60,-8|B,3,,",
     "marks a jump": with_column("Remarks", "", "chainage jump", ""),
     "does the wire go on": with_column("Electrified", "yes", "", ""),
-    "a tunnel's resistance": with_column("Tunnel", "", "yes", ""),
+    "write yes in each row": with_column("Tunnel", "start", "end", ""),
     "Limits2.*another limit at 0 m|several sheets": sheets(Limits2=f"km,{V}|0,70|3,", S="Station,km|A,1"),
-    "#Extra.*not understood.*'Extra=ignore'": sheets(Extra="Stacja,Kilometraż|A,0|B,3"),
+    "#Extra.*not understood.*Extra=ignore": sheets(Extra="Állomás,Szelvény|A,0|B,3"),
     "beyond the start of the next": workbook({"S": rows(f"From (km),Length (m),{V}|0,2000,80|1,,80")}, ["B2:B3"]),
     "the name of the line": f"{HEAD},Up/Down|0,80,5,Down|1,60,8,Down|3,,,",
     "'short chain 200 m' marks a jump": with_column("Remarks", "", "short chain 200 m", ""),
@@ -218,7 +221,7 @@ REFUSED = {
     "no filled electrified column": sheets(**{"Wire free": "From (km),To (km)|1,2"}),
     "no filled end or length": sheets(Curves="km,Radius (m)|0.5,400|1.5,600"),
     "not its middle": sheets(Curves="Centre (km),Length (m),Radius (m)|0.5,200,400"),
-    "#Stations.*not understood": sheets(Stations="Stacja,Kilometraż|M,1.5"),
+    "#Stations.*not understood": sheets(Stations="Állomás,Szelvény|M,1.5"),
     "no row lies on the line": sheets(Curves="From (km),To (km),Radius (m)|500,900,400"),
     "speed limits end at 3000 m": sheets(Stations="Station,km|A,0|B,5"),
     "before and after a jump": workbook(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from railopt.io.tables import headings
+from railopt.io.tables import roles
 from railopt.io.tables.cells import read_number
 from railopt.io.tables.clock import stamp_of, time_of_day
 from railopt.io.tables.headings import Column, recognise
@@ -15,11 +15,11 @@ from railopt.io.tables.headings import Column, recognise
 PIECES = [*"0159.,-+:/ ()eERFL%‰²½'T", "1 in ", "km", "inf", "999999999999", "٣", "１", "Mar", "pm"]
 TEXTS = st.lists(st.sampled_from(PIECES), max_size=9).map("".join) | st.text(max_size=12)
 COLUMNS = [
-    Column(headings.GRADIENT, "", "‰"),
-    Column(headings.GRADIENT, "", "1 in N"),
-    Column(headings.RADIUS, "", "degrees"),
-    Column(headings.LIMIT, "", "mph"),
-    Column(headings.OUTPUT, ""),
+    Column(roles.GRADIENT, "", "‰"),
+    Column(roles.GRADIENT, "", "1 in N"),
+    Column(roles.RADIUS, "", "degrees"),
+    Column(roles.LIMIT, "", "mph"),
+    Column(roles.OUTPUT, ""),
 ]
 
 
@@ -32,7 +32,7 @@ def test_any_text(text):
     for column in COLUMNS:
         with contextlib.suppress(ValueError):
             number = read_number(text, column, None)
-            assert number is None or math.isfinite(number) or column.role is headings.RADIUS
+            assert number is None or math.isfinite(number) or column.role is roles.RADIUS
     with contextlib.suppress(ValueError):
         assert time_of_day(text) >= 0
     with contextlib.suppress(ValueError):
@@ -43,7 +43,7 @@ def test_any_text(text):
 @given(st.integers(-(10**9), 10**9), st.sampled_from([",.", ".,", " ,", "'.", "\u202f,"]))
 def test_a_number_in_any_country(hundredths, marks):
     text = f"{hundredths / 100:,.2f}".translate(str.maketrans(",.", marks))
-    assert read_number(text, Column(headings.OUTPUT, "", "kW"), None) == hundredths / 100
+    assert read_number(text, Column(roles.OUTPUT, "", "kW"), None) == hundredths / 100
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_a_number_in_any_country(hundredths, marks):
 )
 def test_headings_that_only_look_known(heading):
     column = recognise(heading)
-    assert column.role is headings.UNKNOWN or column.unit is None
+    assert column.role is roles.UNKNOWN or column.unit is None
 
 
 @pytest.mark.parametrize(

@@ -55,12 +55,12 @@ def test_the_same_timetable_in_any_layout(saved, layout):
 REFUSED = {
     "line 4.*is before": f"{HEAD}|A,,08:00|B,08:25,08:26|C,08:20,",
     "line 3.*'8:75' is not": f"{HEAD}|A,,08:00|B,8:75,",
-    "'Train 1', 'Train 2' are not understood": "Station,Train 1,Train 2|A,8:00,9:00|B,8:10,9:10",
-    "'Dwell' is not understood": "Station,Departure,Dwell|A,8:00,0|B,8:10,60|C,8:20,0",
+    "(?s)'Train 1' is not understood.*'Train 2' is not": "Station,Train 1,Train 2|A,8:00,9:00|B,8:10,9:10",
+    "in s, 15 s as a rule; in min, 900 s": "Station,Departure,Dwell|A,8:00,0|B,8:30,15|C,8:50,0",
     "'Train number 2' is not": "Station,Departure,Train number 2|A,8:00,9:00|B,8:10,9:10",
     "'closed': do trains stop": f"{HEAD},Remarks|A,,8:00,|B,8:10,8:10,closed|C,8:20,,",
     "two times": f"{HEAD},Stop|A,,8:00,yes|B,8:05,8:06,no|C,8:10,,yes",
-    "8.25 is not a time": workbook({"T": rows(f"{HEAD}|A,,8.1|B,8.25")}),
+    "8.25 is a time of day; in h, it is a number|8.1 is a time of day": workbook({"T": rows(f"{HEAD}|A,,8.1|B,8.25")}),
 }
 
 

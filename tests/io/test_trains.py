@@ -62,7 +62,7 @@ def test_the_same_train_in_any_layout(read, layout):
     [
         ("'Ballast' is not understood", "Seats,200,", "Ballast,20,t"),
         ("'Power per car' is not understood", "Seats,200,", "Power per car,200,kW"),
-        ("'Hotel' is not understood", "Seats,200,", "Hotel,about 80,kW"),
+        ("'Heater' is not understood", "Seats,200,", "Heater,about 80,kW"),
         ("does the mass include 'Payload'", "Seats,200,", "Payload,20,t"),
         ("line 3, 'Mass': which unit", "140,t", "140,"),
         ("unknown unit 'N/kN'", "N/(m/s)²", "N/kN"),
@@ -84,7 +84,7 @@ def test_any_key_may_be_spelt_in_words(read):
     assert (battery.min_soc, battery.max_soc, battery.specific_energy_wh_per_kg) == (0.25, 0.95, 90)
     assert (train.pantograph.max_power_kw, train.pantograph.standstill_power_kw) == (900, 300)
     with pytest.raises(InputError, match=r"=battery\.discharge_c_rate"):
-        read(content.replace("discharge C rate", "discharging rate"))
+        read(content.replace("discharge C rate", "discharge pace"))
 
 
 def test_trains_side_by_side_are_a_choice(read):

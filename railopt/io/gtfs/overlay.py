@@ -8,10 +8,10 @@ import numpy as np
 from railopt.core.errors import InputError
 from railopt.data.track import Track
 from railopt.io.tables.entries import Tables
-from railopt.io.tables.line import SNAP_M, Line, read_line
-from railopt.io.tables.line_parts import Origin, Spot
+from railopt.io.tables.line.joined import SNAP_M, Line, read_line
+from railopt.io.tables.line.parts import Origin, Spot
+from railopt.io.tables.line.track import covered, track_of
 from railopt.io.tables.sheets import Sheet
-from railopt.io.tables.track import covered, track_of
 from railopt.io.tables.vocabulary import key_of
 
 # How far a feed's distances may differ from a survey's before the two are not the same line.

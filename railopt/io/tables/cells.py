@@ -6,6 +6,7 @@ import reprlib
 import unicodedata
 from collections.abc import Iterable
 
+from railopt.core.shell import shell_word
 from railopt.io import quantities as units
 from railopt.io.quantities import CURVATURES, ONE_IN_N, scaled
 from railopt.io.tables.headings import Column
@@ -19,6 +20,7 @@ _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _VALUE = re.compile(r"\W{0,2}\d|\w{1,4}\W{0,2}\d+ ?\+ ?\d|(km|pk|kp|mp|ch|sta)\W{0,2}\d", re.I)
 _UNIT_WITH_DIGITS = re.compile(r"\W?(1 ?(in|:|/) ?(n|x|m|km)?|0/00)\W?", re.I)
 _SLOPE = re.compile(r"([^\W\d]*|[↑↓↗↘]) ?([+-]?) ?(1 ?(?:in|:|/) ?)?([+-]?[0-9.,].*)")
+_ENDLESS_RUN = re.compile(r"(1 ?(in|:|/) ?)?[+-]?(inf|∞)")
 _RADIUS = re.compile(r"(?:[rl] ?=? ?)?(.*?\d(?: ?m| ?ft)?)(?: ?(?:[lr]h?|left|right))?")
 _TYPOGRAPHY = str.maketrans(
     "−–’\xa0\u202f\u2009＋－．，：０１２３４５６７８９", "--'   +-.,:0123456789", "\u200b\ufeff"
@@ -155,15 +157,14 @@ def in_unit(value: float, unit_text: str, column: Column, cell: Cell) -> float:
             raise not_a_number(cell)
         if column.unit not in (None, unit):
             raise ValueError(f"{value:g} {unit} is not in the heading's unit, {column.unit}")
-    # Level track among gradients that each state their own unit.
-    if unit is None and value == 0 and quantity is units.SLOPE:
+    # Level track, or the origin, among cells that each state their own unit.
+    if unit is None and value == 0 and quantity in (units.SLOPE, units.CHAINAGE):
         return 0.0
     if unit is None:
-        first = next(iter(quantity.factors))
+        given = shell_word(f"{column.heading}={next(iter(quantity.factors))}")
         raise ValueError(
-            f"which unit is this in? Add {quantity.choices()} to the heading, as in "
-            f"'{column.heading} ({first})', or give --columns "
-            f"'{column.heading}={column.role.title} ({first})'"
+            f"which unit is this in? Add {quantity.choices()} to the heading, or give one as in "
+            f"--columns {given}"
         )
     if unit == ONE_IN_N:
         result = 1000 / value if value else 0.0
@@ -178,7 +179,7 @@ def in_unit(value: float, unit_text: str, column: Column, cell: Cell) -> float:
 
 def _slope(text: str, column: Column, decimal_mark: str | None, cell: str) -> float:
     """A gradient such as ``-5 ‰``, ``1 in 200``, ``150F`` or ``level``."""
-    if says(text, "level") or (column.unit == ONE_IN_N and text in ("inf", "∞")):
+    if says(text, "level") or _ENDLESS_RUN.fullmatch(text):
         return 0.0
     if not (found := _SLOPE.fullmatch(text)):
         raise not_a_number(cell)

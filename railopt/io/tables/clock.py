@@ -27,7 +27,8 @@ _TIME = r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
 _STAMP = re.compile(rf"(.*?)(?:(?<![\d:]){_TIME} ?(.*))?", re.ASCII)
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d{1,2}):?(\d\d)?", re.ASCII)
 _WRITTEN = re.compile(
-    r"(\d{1,2})(?:[.h ] ?)([0-5]\d)(?:[.:m]([0-5]\d)s?)?|([0-2]?\d)([0-5]\d)", re.ASCII
+    r"(\d{1,2})(?: ?[.,h時时点] ?| )([0-5]\d)分?(?:[.:m分]([0-5]\d)[s秒]?)?|([0-2]?\d)([0-5]\d)",
+    re.ASCII,
 )
 PACKED_STAMP = re.compile(r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)$")
 _OTHER_SPELLINGS = (
@@ -35,6 +36,7 @@ _OTHER_SPELLINGS = (
     (re.compile(r"(:\d\d:\d\d):(\d{3})$"), r"\1.\2"),
     (re.compile(r"^([A-Za-z]{3} [A-Za-z]{3} +\d\d?) ([\d:.]+) (\d{4})$"), r"\1 \3 \2"),
 )
+_MINUTES = re.compile(r"(?!00?:\d\d:)(\d{1,4})[:'′]([0-5]\d(?:[.,]\d+)?)(?::00(?:\.0+)?|[\"″])?")
 _HALF = re.compile(r"(?<=\d) ?(½|h$|(?<=[:.]\d\d)\.5$|\+$)")
 
 
@@ -59,6 +61,14 @@ def time_of_day(text: str) -> float:
         hours, minutes, seconds = found[1] or found[4], found[2] or found[5], found[3] or 0
         return 3600 * int(hours) + 60 * int(minutes) + int(seconds) + 30.0 * halves
     raise ValueError(f"{text[:40]!r} is not a time of day; write it as 08:05 or 08:05:30")
+
+
+def minutes_and_seconds(text: str) -> float:
+    """Seconds in 2:30 or 15:58.5. A spreadsheet takes the first for hours, as 02:30:00."""
+    found = _MINUTES.fullmatch(text)
+    if not found:
+        return time_of_day(text)
+    return 60 * int(found[1]) + float(found[2].replace(",", "."))
 
 
 def stamp_of(text: str) -> Stamp:

@@ -4,37 +4,60 @@ from itertools import pairwise
 from typing import Any
 
 from railopt.data.engines import FuelCurve, measured_fuel
+from railopt.data.mapping import IGNORE
 from railopt.io import quantities as units
-from railopt.io.tables.headings import DEMAND, EFFICIENCY, FUEL, OUTPUT, Column
+from railopt.io.tables import headings
+from railopt.io.tables.guess import Guess
+from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block
+from railopt.io.tables.roles import DEMAND, EFFICIENCY, FUEL, OUTPUT, UNKNOWN
 from railopt.io.tables.table import Table
 
-ROLES = (OUTPUT, FUEL, EFFICIENCY)
+CHOICES = (OUTPUT, FUEL, EFFICIENCY)
 _MEASURES = (units.FUEL_HEAT, units.FUEL_MASS, units.FUEL_VOLUME, units.FUEL_SPECIFIC)
 # Heating values and densities of diesel differ by about this much.
 _AGREEMENT = 0.12
 
 
-def read(source: str, block: Block) -> FuelCurve:
+def guess_fuel_curve(source: str, block: Block) -> Guess:
+    """Settle every column. Of several measures of the fuel, the most direct is used."""
+
+    def rank(column: Column) -> tuple[bool, int]:
+        kinds = (index for index, measure in enumerate(_MEASURES) if column.unit in measure)
+        return not column.is_given, next(kinds, len(_MEASURES))
+
+    guess = Guess(source, block, CHOICES)
+    for column in guess.find(EFFICIENCY, UNKNOWN):
+        if column.hinted is FUEL and not guess.find(FUEL):
+            guess.assume(column, FUEL, f"it is in {column.unit}", column.unit)
+        elif column.role is EFFICIENCY and not column.unit:
+            is_share = max(guess.figures(column, EFFICIENCY, "-"), default=2) <= 1
+            guess.recast(column, EFFICIENCY, column.why, unit="-" if is_share else "%")
+    power, fuels = guess.choose(OUTPUT) or guess.choose(DEMAND), guess.find(FUEL, EFFICIENCY)
+    if power and fuels:
+        power = guess.assign(power, OUTPUT)
+        best, *others = sorted(fuels, key=rank)
+        guess.assign(best, best.role)
+        for other in others:
+            _settle_second_measure(guess, power, best, other)
+    else:
+        guess.require(*(("fuel", "fuel (g/kWh)") if power else ("power", "power (kW)")))
+    guess.finish(_looks_like)
+    return guess
+
+
+def fuel_curve_of(table: Table) -> FuelCurve:
     """Rows may run from full power down. A missing row at 0 kW is extrapolated."""
-    table = Table(source, block, ROLES)
-    if table.find(OUTPUT):
-        for other in table.find(OUTPUT)[1:]:
-            if other.unit != table.find(OUTPUT)[0].unit:
-                table.mark(other, "not used")
-    power = table.take(OUTPUT) or table.take(DEMAND)
-    if power is None:
-        raise table.missing("power", "power (kW)")
+    power, column = table.get(OUTPUT), table.get(FUEL, EFFICIENCY)
+    assert power is not None
+    assert column is not None
     powers = table.filled(power, table.numbers(power))
     if len(powers) > 1 and all(a > b for a, b in pairwise(powers)):
         table.keep_rows(range(len(powers))[::-1])
         powers.reverse()
-    column, *others = _fuel_columns(table)
-    table.mark(column)
     rates = _rates(table, column, powers)
-    for other in others:
-        _require_agreement(table, column, rates, other, powers)
-    table.finish(lambda other: other.role not in ROLES and not _may_be_fuel(other))
+    if column.unit == "gal/h":
+        table.remarks.append("the gallons are taken to be US gallons; (UK gal/h) says otherwise")
     if powers[1:] and powers[0] == 0 and rates[0] is None:
         table.keep_rows(range(1, len(powers)))
         powers, rates = powers[1:], rates[1:]
@@ -44,19 +67,6 @@ def read(source: str, block: Block) -> FuelCurve:
         table.keep_rows([0, *range(len(table.lines))])
     fields = {"power_kw": powers, **_fuel_fields(column, flows)}
     return table.build(FuelCurve, fields, {"power_kw": power, "fuel_kw": column})
-
-
-def _fuel_columns(table: Table) -> list[Column]:
-    """The most direct measure first."""
-
-    def rank(column: Column) -> tuple[bool, int]:
-        kinds = (index for index, measure in enumerate(_MEASURES) if column.unit in measure)
-        return not column.is_mapped, next(kinds, len(_MEASURES))
-
-    columns = sorted(table.find(FUEL, EFFICIENCY), key=rank)
-    if not columns:
-        raise table.missing("fuel", "fuel (g/kWh)")
-    return columns
 
 
 def _rates(table: Table, column: Column, powers: list[float]) -> list[float | None]:
@@ -81,23 +91,24 @@ def _fuel_fields(column: Column, rates: list[float]) -> dict[str, Any]:
     return measured_fuel(rates, "l" if column.unit in units.FUEL_VOLUME else "kg")
 
 
-def _require_agreement(
-    table: Table, column: Column, rates: list[float | None], other: Column, powers: list[float]
-) -> None:
+def _settle_second_measure(guess: Guess, power: Column, best: Column, other: Column) -> None:
+    powers = guess.filled(power, guess.numbers(power))
     own, second = (
-        _fuel_fields(c, [rate or 0.0 for rate in given])["fuel_kw"]
-        for c, given in ((column, rates), (other, _rates(table, other, powers)))
+        _fuel_fields(column, [rate or 0.0 for rate in _rates(guess, column, powers)])["fuel_kw"]
+        for column in (best, other)
     )
-    tolerance = _AGREEMENT if other.unit != column.unit else 1e-9
+    tolerance = _AGREEMENT if other.unit != best.unit else 1e-9
     for row, (a, b) in enumerate(zip(own, second, strict=True)):
-        if a and b and abs(a - b) > tolerance * a:
-            cause = f"disagrees with {column.heading!r}; leave one out, as in --columns"
-            raise table.error(other, row, f"{cause} '{table.name(other)}=ignore'")
-    table.mark(other, f"agrees with {column.heading!r}; not used")
+        if a and b and abs(a - b) > tolerance * a and not best.is_given:
+            cause = f"it disagrees with {best.heading!r}"
+            guess.doubt(other, cause, other.role.title, IGNORE, row=row)
+            return
+    guess.leave(other, f"{best.heading!r} gives the fuel")
 
 
-def _may_be_fuel(column: Column) -> bool:
-    return not column.heading or column.heading.lower().rstrip(")] ").endswith(("/h", "/kwh", "kw"))
+def _looks_like(column: Column) -> str | None:
+    is_fuel = column.role is UNKNOWN and headings.unit_among(column.heading, FUEL)
+    return "may be a power or a fuel" if is_fuel or not column.heading else None
 
 
 def _unloaded(table: Table, column: Column, powers: list[float], flows: list[float]) -> float:

@@ -1,148 +1,100 @@
-"""What a column holds and in which unit, from its heading."""
+"""What a column seems to hold and in which unit: by its heading, or by what the user says."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
-from railopt.core.errors import InputError
 from railopt.io import quantities as units
 from railopt.io.options import held
-from railopt.io.quantities import Quantity
+from railopt.io.tables import roles
+from railopt.io.tables.roles import UNKNOWN, UNUSED, Role
 from railopt.io.tables.vocabulary import (
     is_term,
     key_of,
     meanings_of,
     mentioned,
     says,
+    word_list,
     words_of,
 )
 
-
-@dataclass(frozen=True, eq=False)
-class Role:
-    """Something that a column can hold. Its title is what ``--columns`` calls it."""
-
-    title: str
-    quantity: Quantity | None
-    headed: str = ""
-    """The meanings in the vocabulary that head it, alone or joined by ``+``."""
-
-
-POSITION = Role("position", units.CHAINAGE, "position start+end start+end+position")
-START = Role("from", units.CHAINAGE)
-END = Role("to", units.CHAINAGE)
-LENGTH = Role("length", units.LENGTH)
-BACK = Role("chainage back", units.CHAINAGE, "back back+position back+station")
-AHEAD = Role("chainage ahead", units.CHAINAGE, "ahead ahead+position ahead+station")
-JUMP = Role("jump", None, "jump jump+position")
-LIMIT = Role("speed limit", units.SPEED, "limit")
-GRADIENT = Role("gradient", units.SLOPE, "gradient")
-RISE = Role("rise", units.SLOPE, "rise rise+gradient")
-FALL = Role("fall", units.SLOPE, "fall fall+gradient")
-SENSE = Role(
-    "rise or fall",
-    units.SLOPE,
-    "rise+fall rise+fall+gradient rise+fall+altitude gradient+direction gradient+type",
-)
-DIRECTION = Role("direction", None, "direction curve+direction")
-ALTITUDE = Role("altitude", units.LENGTH, "altitude altitude+start altitude+station")
-END_ALTITUDE = Role("end altitude", units.LENGTH, "altitude+end")
-RADIUS = Role("radius", units.BEND, "radius curve radius+curve radius+start radius+curve+start")
-END_RADIUS = Role("end radius", units.BEND, "radius+end radius+curve+end")
-STATION = Role("station", None, "station station+name stop+name station+stop station+start")
-END_STATION = Role("to station", None, "station+end station+name+end stop+end")
-NAME = Role("name", None, "name name+position")
-CODE = Role("station code", None, "station+code stop+code")
-TYPE = Role("type", None, "type station+type name+type position+type")
-STOP = Role("stop", None, "stop stop+pass stop+type")
-PASS = Role("pass", units.TIME, "pass pass+time")
-WIRE = Role("electrified", None, "wire wire+type")
-NEUTRAL = Role("neutral section", None, "neutral")
-TUNNEL = Role("tunnel", None, "tunnel tunnel+name")
-AREA = Role("tunnel cross section", units.AREA, "area area+tunnel")
-ARRIVAL = Role("arrival", units.TIME, "arrival arrival+time")
-DEPARTURE = Role("departure", units.TIME, "departure departure+time")
-EVENT = Role("arrival or departure", None, "arrival+departure")
-CLOCK = Role("time", units.TIME, "time date+time")
-DATE = Role("date", units.TIME, "date")
-ZONE = Role("time zone", None, "zone")
-DEMAND = Role("demand", units.POWER, "demand demand+power demand+traction")
-OUTPUT = Role("power", units.POWER, "power")
-FUEL = Role("fuel", units.FUEL_FLOW, "fuel fuel+power")
-EFFICIENCY = Role("efficiency", units.SHARE, "efficiency")
-TRACTION = Role("tractive effort", units.FORCE, "traction traction+force force")
-BRAKE = Role("braking effort", units.FORCE, "brake brake+force")
-REGEN = Role("electric brake", units.FORCE, "electric+brake electric+brake+force electric+force")
-FRICTION = Role("friction brake", units.FORCE, "friction+brake friction+brake+force friction+force")
-RESISTANCE = Role("resistance", units.FORCE, "resistance resistance+force")
-VALUE = Role("value", None)
-IGNORED = Role("ignore", None)
-UNKNOWN = Role("unknown", None)
-
-_ROLES = [role for role in list(globals().values()) if isinstance(role, Role)]
-_BY_MEANINGS = {frozenset(h.split("+")): role for role in _ROLES for h in role.headed.split()}
-_EDGES = {"start": START, "end": END, "length": LENGTH, "position": POSITION}
-_IMPLIED = {
-    "kilometrage": ("position", "km"),
-    "milepost": ("position", "mi"),
-    "epoch": ("time", "s"),
-}
 TOPICS = frozenset(
     {"limit", "gradient", "curve", "radius", "station", "stop", "wire", "neutral", "tunnel", "jump"}
 )
-_TELLING_UNITS = (*units.CHAINAGE.factors, "km/h", "mph", "‰", units.ONE_IN_N)
+MATTERS = TOPICS - {"station", "curve", "tunnel"} | {"limit?"}
+GIVEN = "as given"
+_EDGES = {"start": roles.START, "end": roles.END, "length": roles.LENGTH}
+_EDGES |= {"position": roles.POSITION}
+# Each of these units says by itself what a column is about.
+_TELLING_UNITS = {
+    **dict.fromkeys(("km", "mi"), roles.POSITION),
+    **dict.fromkeys(("km/h", "mph"), roles.LIMIT),
+    **dict.fromkeys(("‰", units.ONE_IN_N), roles.GRADIENT),
+    **dict.fromkeys(("kW", "MW", "hp"), roles.OUTPUT),
+    **dict.fromkeys(("l/h", "kg/h", "g/kWh", "gal/h"), roles.FUEL),
+}
+_FORMULA_SYMBOLS = ("i", "s", "r", "v", "l", "h", "p", "g")
 _MOST_WORDS, _LONGEST_UNIT = 24, 5
 
 
 @dataclass(frozen=True)
 class Column:
-    """A heading, and what was made of it."""
+    """A column, what it is taken for, and why. A table's columns are its mapping."""
 
     role: Role
     heading: str
     unit: str | None = None
-    """The unit's usual symbol, if the heading gives one."""
+    """The unit's usual symbol."""
+    why: str = "by its heading"
+    meanings: frozenset[str] = frozenset()
+    """Those of the heading's words."""
     is_vague: bool = False
-    topics: frozenset[str] = frozenset()
-    """What a position or a length is said to be of, as in ``Curve start``."""
-    is_mapped: bool = False
+    is_given: bool = False
+    """Whether the user chose its role."""
     index: int = -1
 
+    @property
+    def topics(self) -> frozenset[str]:
+        """What a position or a length is said to be of, as in ``Curve start``."""
+        return TOPICS & self.meanings if self.role in _EDGES.values() else frozenset()
 
-def column_for(heading: str, index: int) -> Column:
+    @property
+    def hinted(self) -> Role | None:
+        """What the unit says of a column whose heading is not understood."""
+        return _TELLING_UNITS.get(self.unit or "") if self.role is UNKNOWN else None
+
+
+def column_for(heading: str, index: int, sheet: str) -> Column:
     """A heading as the user's ``columns`` explain it, or else as the vocabulary does."""
     heading = " ".join(heading.split())
-    meaning = (heading and mapping_for(heading)) or mapping_for(f"column {letter_of(index)}")
+    own = replace(recognise(heading), index=index)
+    meaning = given_for(heading, sheet) or given_for(f"column {letter_of(index)}", sheet)
     if meaning is None:
-        return replace(recognise(heading), index=index)
-    column = Column(IGNORED, "") if is_ignore(meaning) else recognise(meaning)
-    unit = column.unit or _unit_among(heading, column.role)
-    return Column(column.role, heading, unit, False, column.topics, True, index)
+        return own
+    if unit := unit_in(meaning, own.role):
+        return replace(own, unit=unit, why=f"{own.why}; the unit {GIVEN}")
+    given = Column(UNUSED, "") if is_ignore(meaning) else _titled(meaning) or recognise(meaning)
+    unit = given.unit or unit_among(heading, given.role)
+    if given.role.quantity is own.role.quantity:
+        unit = unit or own.unit
+    return Column(given.role, heading, unit, GIVEN, own.meanings, False, True, index)
 
 
-def mapping_for(name: str) -> str | None:
-    """What the user's ``columns`` say of a heading, a row's label or a sheet."""
+def given_for(name: str, sheet: str = "") -> str | None:
+    """What the user's ``columns`` say of a heading, a row or a sheet, as NAME or SHEET!NAME."""
     options = held()
-    exact = [heading for heading in options.columns if heading == name]
-    for heading in exact or [h for h in options.columns if key_of(h) == key_of(name)]:
-        options.applied.add(heading)
-        return options.columns[heading]
+    for wanted in (f"{sheet}!{name}", name) if name and options.columns else ():
+        exact = [item for item in options.columns if item == wanted]
+        for item in exact or [item for item in options.columns if key_of(item) == key_of(wanted)]:
+            options.applied.add(item)
+            return options.columns[item]
     return None
 
 
 def is_ignore(meaning: str | None) -> bool:
     """Whether a meaning in ``columns`` says to leave something out."""
-    return key_of(meaning or "") in ("ignore", "ignored", "skip", "-")
-
-
-def refuse_meaning(column: Column, roles: tuple[Role, ...]) -> InputError:
-    """The error for a meaning in ``columns`` that this kind of table cannot have."""
-    choices = ", ".join(role.title for role in (*roles, IGNORED))
-    meaning = mapping_for(column.heading) or mapping_for(f"column {letter_of(column.index)}")
-    return InputError(
-        f"columns: {column.heading!r} cannot be {meaning!r} in this table; choose from {choices}, "
-        "with any unit in brackets"
-    )
+    return key_of(meaning or "") in ("ignore", "ignored", "skip", "unused", "notused", "-")
 
 
 def letter_of(index: int) -> str:
@@ -154,17 +106,36 @@ def letter_of(index: int) -> str:
 def recognise(heading: str) -> Column:
     """Split a heading such as ``position_m`` or ``von km`` into a role and a unit."""
     if key_of(heading) in ("+/-", "±", "+-") or is_term(heading, "cells", "sense"):
-        return Column(SENSE, heading)
+        return Column(roles.SENSE, heading)
     words = words_of(heading)
     # A formula symbol may follow the name, as in "Neigung i [‰]".
-    for symbols in ((), ("i", "s", "r", "v", "l", "h", "p", "g")):
+    for symbols in ((), _FORMULA_SYMBOLS):
         for unit_text, rest in _unit_splits(words) if len(words) <= _MOST_WORDS else ():
-            named = [word for word in rest if word not in symbols]
-            meanings = meanings_of(named, "headings")
+            meanings = meanings_of([word for word in rest if word not in symbols], "headings")
             column = None if meanings is None else _column(heading, meanings, unit_text)
             if column and not (symbols and column.is_vague):
                 return column
-    return Column(UNKNOWN, heading)
+    if plain := plain_reading(heading):
+        return plain
+    telling = (unit for unit, role in _TELLING_UNITS.items() if unit_among(heading, role) == unit)
+    return Column(UNKNOWN, heading, next(telling, None))
+
+
+@lru_cache(maxsize=4096)
+def plain_reading(heading: str) -> Column | None:
+    """A heading that is one of the plain names with any unit, or just a unit such as km."""
+    words, titles = words_of(heading), _plain_titles()
+    for cut in range(len(words), 0, -1):
+        name = "".join(word for word in words[:cut] if titles.get(word) != "filler")
+        role = roles.BY_TITLE.get(titles.get(name, ""), UNKNOWN)
+        if role is not UNKNOWN and cut == len(words):
+            return Column(role, heading)
+        role = roles.POSITION if role is roles.STATION else role
+        unit = unit_in(" ".join(words[cut:]), role)
+        if unit and (role is not roles.FUEL or unit in units.POWER.factors):
+            return Column(role, heading, unit)
+    unit = unit_in(heading, roles.POSITION) or unit_in(heading, roles.LIMIT)
+    return Column(_TELLING_UNITS[unit], heading, unit) if unit in _TELLING_UNITS else None
 
 
 def unit_in(text: str, role: Role) -> str | None:
@@ -175,51 +146,44 @@ def unit_in(text: str, role: Role) -> str | None:
     return role.quantity.symbol("".join(words[1:] if words[0] == "in" else words))
 
 
-def is_harmless(name: str) -> bool:
-    """Whether a heading or a sheet's name is that of remarks, or of something no study uses."""
-    kinds, meanings, words = (
-        mentioned(name, "harmless"),
-        mentioned(name, "headings"),
-        words_of(name),
-    )
-    matters = meanings & {
-        "limit",
-        "limit?",
-        "gradient",
-        "wire",
-        "neutral",
-        "stop",
-        "radius",
-        "jump",
-    }
-    is_numbering = words[-1:] == ["no"] and len(words) == 2 and not says(words[0], "yes")
-    is_aside = ("alone" in kinds or is_numbering) and not matters
-    return "always" in kinds or is_aside or is_term(name, "harmless", "whole")
-
-
-def likely_meaning(column: Column, roles: tuple[Role, ...]) -> str | None:
-    """For a message: the one of these roles that a heading hints at, with a unit."""
-    hinted = {found.rstrip("?") for found in mentioned(column.heading, "headings") - {"position?"}}
-    for role in (LIMIT, GRADIENT, RADIUS, ALTITUDE, POSITION, OUTPUT, FUEL, STATION, WIRE):
-        unit = _unit_among(column.heading, role)
-        if role in roles and (
-            role.headed.split()[0] in hinted or unit in ("km", "km/h", "‰", "kW")
-        ):
-            title = DEMAND.title if role is OUTPUT and FUEL not in roles else role.title
-            return f"{title} ({unit or 'UNIT'})" if role.quantity else title
-    return None
-
-
-def has_unit_of(column: Column, role: Role) -> bool:
-    """Whether a heading ends in a unit of the role's quantity."""
-    return _unit_among(column.heading, role) is not None
-
-
-def _unit_among(heading: str, role: Role) -> str | None:
+def unit_among(heading: str, role: Role) -> str | None:
     """The role's unit at the end of a heading that is not understood otherwise."""
     words = words_of(heading)
-    endings = ("".join(words[-length:]) for length in range(_LONGEST_UNIT, 0, -1))
+    # The h of km/h is no unit of its own.
+    shortest = 2 if re.search(r"/\w+\W*$", heading) else 1
+    endings = ("".join(words[-length:]) for length in range(_LONGEST_UNIT, shortest - 1, -1))
     return next(filter(None, map(role.quantity.symbol, endings)), None) if role.quantity else None
+
+
+def is_harmless(name: str) -> bool:
+    """Whether a heading or a sheet's name is that of remarks, or of something no study uses."""
+    kinds, words = mentioned(name, "unknown"), words_of(name)
+    is_numbering = words[-1:] == ["no"] and len(words) == 2 and not says(words[0], "yes")
+    is_aside = ("alone" in kinds or is_numbering) and not mentioned(name, "headings") & MATTERS
+    return "always" in kinds or is_aside or is_term(name, "unknown", "whole")
+
+
+def suggestions(column: Column, choices: Sequence[Role]) -> list[str]:
+    """For a message: the roles that a heading's words hint at and that its unit fits."""
+    heading = column.heading
+    has_unit = bool(re.search(r"[(\[].*[)\]]$", heading)) or bool(column.unit)
+    words = {meaning.rstrip("?") for meaning in mentioned(heading, "headings")}
+    named = [role for word in sorted(words) for role in _headed().get(frozenset({word}), [])]
+    fitting = [role for role in choices if unit_among(heading, role) or not has_unit]
+    likely = [role for role in fitting if role in named] or (fitting if has_unit else [])
+    return [
+        f"{role.title} ({unit_among(heading, role) or 'UNIT'})" if role.quantity else role.title
+        for role in likely[:2]
+    ]
+
+
+def _titled(meaning: str) -> Column | None:
+    """A role by its own title, as in ``speed limit (km/h)``."""
+    title, _, unit_text = meaning.partition("(")
+    role = roles.BY_TITLE.get(title.strip().lower())
+    if role is None or (unit_text and not unit_in(unit_text, role)):
+        return None
+    return Column(role, "", unit_in(unit_text, role))
 
 
 def _unit_splits(words: list[str]) -> Iterator[tuple[str, list[str]]]:
@@ -232,31 +196,44 @@ def _unit_splits(words: list[str]) -> Iterator[tuple[str, list[str]]]:
 
 def _column(heading: str, found: list[str], unit_text: str) -> Column | None:
     found = [meaning for meaning in found if meaning != "filler"]
-    implied = next((_IMPLIED[meaning][1] for meaning in found if meaning in _IMPLIED), None)
-    meanings = {_IMPLIED.get(meaning, (meaning,))[0].rstrip("?") for meaning in found} - {"value"}
     is_vague = all(meaning.endswith("?") or meaning in ("value", "curve") for meaning in found)
-    for role in _roles(meanings, key_of(heading), "value" in found):
+    meanings, implied_unit = {meaning.rstrip("?") for meaning in found} - {"value"}, None
+    for meaning in meanings & word_list("roles")["implied"].keys():
+        stands_for, implied_unit = word_list("roles")["implied"][meaning].split()
+        meanings = meanings - {meaning} | {stands_for}
+    for role in _roles(frozenset(meanings), "value" in found):
         unit = role.quantity.symbol(unit_text) if role.quantity and unit_text else None
-        is_named = bool(meanings) or "value" in found
-        if (unit or not unit_text) and (is_named or unit in _TELLING_UNITS):
-            topics = TOPICS & meanings if role in _EDGES.values() else frozenset()
-            return Column(role, heading, unit or implied, is_vague, topics)
+        is_told = bool(found) or unit in (*units.CHAINAGE.factors, *_TELLING_UNITS)
+        if (unit or not unit_text) and is_told:
+            own = frozenset(meanings)
+            return Column(role, heading, unit or implied_unit, meanings=own, is_vague=is_vague)
     return None
 
 
-def _roles(meanings: set[str], key: str, has_value: bool) -> list[Role]:
+def _roles(meanings: frozenset[str], has_value: bool) -> list[Role]:
     """The roles that a heading with these meanings may have; its unit decides among them."""
+    if has_value and not meanings:
+        return [roles.VALUE, roles.LIMIT, roles.GRADIENT, roles.RADIUS]
     if not meanings:
-        return [VALUE, LIMIT, GRADIENT, RADIUS] if has_value else [POSITION, LIMIT, GRADIENT]
-    if meanings == {"station"}:
-        return [STATION, POSITION]  # Surveyors call a position a station.
-    if meanings == {"stop"}:
-        return [STOP, END]
-    if meanings in ({"rise"}, {"rise", "curve"}) and key.startswith(("r", "curver")):
-        return [RADIUS, RISE] if len(key) < 4 or "curve" in meanings else [RISE]
-    roles = [_BY_MEANINGS[frozenset(meanings)]] if frozenset(meanings) in _BY_MEANINGS else []
+        return [roles.POSITION, roles.LIMIT, roles.GRADIENT, roles.OUTPUT, roles.FUEL]
+    found = list(_headed().get(meanings, []))
     edges = meanings - TOPICS
     edges = edges - {"position"} or edges
-    if len(edges) == 1 and len(meanings & TOPICS) <= 1 and (edge := _EDGES.get(min(edges))):
-        roles.append(edge)
-    return roles
+    if len(edges) == 1 and len(meanings & TOPICS) <= 1 and min(edges) in _EDGES:
+        found.append(_EDGES[min(edges)])
+    return found
+
+
+@cache
+def _plain_titles() -> dict[str, str]:
+    listed = word_list("roles")["plain"].items()
+    return {key_of(name): title for title, names in listed for name in names.split()}
+
+
+@cache
+def _headed() -> dict[frozenset[str], list[Role]]:
+    headed: dict[frozenset[str], list[Role]] = {}
+    for title, listed in word_list("roles")["headed"].items():
+        for meanings in listed.split():
+            headed.setdefault(frozenset(meanings.split("+")), []).append(roles.BY_TITLE[title])
+    return headed

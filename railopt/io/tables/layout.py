@@ -6,15 +6,16 @@ from itertools import groupby, pairwise, takewhile
 from typing import NamedTuple
 
 from railopt.io.limits import MOST_TITLE_ROWS
-from railopt.io.tables import headings
+from railopt.io.tables import headings, roles
 from railopt.io.tables.cells import is_blank, is_value, text_of
-from railopt.io.tables.headings import UNKNOWN, Column, column_for, recognise, unit_in
+from railopt.io.tables.headings import Column, column_for, recognise, unit_in
+from railopt.io.tables.roles import UNKNOWN
 from railopt.io.tables.sheets import Line, Sheet
 from railopt.io.tables.vocabulary import mentioned
 
 _WIDEST_HEADER, _TALLEST_HEADER = 1000, 3
-_ANCHORS = (headings.POSITION, headings.START)
-_NOT_SUBJECTS = (*_ANCHORS, headings.END, headings.LENGTH, UNKNOWN, headings.IGNORED)
+_ANCHORS = (roles.POSITION, roles.START)
+_NOT_SUBJECTS = (*_ANCHORS, roles.END, roles.LENGTH, UNKNOWN, roles.UNUSED)
 
 
 class Block(NamedTuple):
@@ -35,9 +36,9 @@ class Block(NamedTuple):
         """How much of the header was understood."""
         return _score(self.columns)
 
-    def has(self, *roles: headings.Role) -> bool:
-        """Whether a column has one of the roles."""
-        return any(column.role in roles for column in self.columns)
+    def has(self, *wanted: roles.Role) -> bool:
+        """Whether a column has one of the roles, by its heading or its unit."""
+        return any((column.hinted or column.role) in wanted for column in self.columns)
 
 
 class _Header(NamedTuple):
@@ -53,7 +54,7 @@ def blocks_of(sheet: Sheet) -> list[Block]:
     for start, end in _runs_of_text(lines):
         if not headers and start > MOST_TITLE_ROWS:
             break
-        header = _best_header(lines, start, end)
+        header = _best_header(sheet, start, end)
         if header and not (headers and _repeats(lines, header, headers[-1], start)):
             headers.append(header)
     blocks = []
@@ -84,7 +85,7 @@ def unrecognised_block(sheet: Sheet) -> Block | None:
     for start, end in _runs_of_text(lines[: MOST_TITLE_ROWS + 2]):
         for top in reversed(range(max(start, end - _TALLEST_HEADER), end)):
             if _filled(lines[top]) > 1 and _filled(lines[end]) > 1:
-                columns = _columns(lines[top : top + 1], lines[end])
+                columns = _columns(lines[top : top + 1], lines[end], sheet.name)
                 return Block(sheet, columns, [lines[top]], lines[end:], lines[:top])
     return None
 
@@ -117,10 +118,11 @@ def _runs_of_text(lines: Sequence[Line]) -> Iterator[tuple[int, int]]:
         start = end
 
 
-def _best_header(lines: Sequence[Line], start: int, end: int) -> _Header | None:
+def _best_header(sheet: Sheet, start: int, end: int) -> _Header | None:
     """Among rows of text, those that say most about the numbers under them."""
+    lines = sheet.lines
     candidates = [
-        _Header(top, bottom, _columns(lines[top:bottom], lines[end]))
+        _Header(top, bottom, _columns(lines[top:bottom], lines[end], sheet.name))
         for top in range(start, min(end, start + MOST_TITLE_ROWS + 1))
         for bottom in range(top + 1, min(top + _TALLEST_HEADER, end) + 1)
         if _filled(lines[top]) and all(len(n.cells) <= _WIDEST_HEADER for n in lines[top:bottom])
@@ -129,14 +131,14 @@ def _best_header(lines: Sequence[Line], start: int, end: int) -> _Header | None:
     below = list(takewhile(_has_values, lines[end : end + _TALLEST_HEADER]))
 
     def is_header(header: _Header) -> bool:
-        known = [column for column in header.columns if column.role is not UNKNOWN]
+        known = [column for column in header.columns if column.role is not UNKNOWN or column.unit]
         over_numbers = any(
-            column.role.quantity or column.role is headings.STATION
+            column.role.quantity or column.unit or column.role is roles.STATION
             for column in known
             if any(is_value(line.at(column.index)) for line in below)
         )
         # A timetable may head its times with the train's number.
-        names_calls = [c.role for c in known] == [headings.STATION] and has_clock_times(below)
+        names_calls = [c.role for c in known] == [roles.STATION] and has_clock_times(below)
         return (len(known) > 1 and over_numbers) or names_calls
 
     def merit(header: _Header) -> tuple[int, int, int]:
@@ -148,13 +150,16 @@ def _best_header(lines: Sequence[Line], start: int, end: int) -> _Header | None:
 def _score(columns: list[Column]) -> int:
     """Each distinct heading that is understood counts, and more with a unit or if it is sure."""
     known = {(c.role, c.unit, c.is_vague, c.topics) for c in columns if c.role is not UNKNOWN}
-    return sum(3 + 2 * bool(unit) + (not is_vague) for _, unit, is_vague, _ in known)
+    score = len({column.hinted for column in columns} - {None})
+    for _, unit, is_vague, _ in known:
+        score += (3 if is_vague else 4) + (2 if unit else 0)
+    return score
 
 
-def _columns(rows: Sequence[Line], first_data: Line) -> list[Column]:
+def _columns(rows: Sequence[Line], first_data: Line, sheet: str) -> list[Column]:
     width = max(len(line.cells) for line in rows)
     texts = [_spread(line, rows[level + 1 :], width) for level, line in enumerate(rows)]
-    columns = [_joined([row[index] for row in texts], index) for index in range(width)]
+    columns = [_joined([row[index] for row in texts], index, sheet) for index in range(width)]
     # A heading that is merged across an empty column heads nothing there.
     return [
         Column(UNKNOWN, "", index=column.index)
@@ -178,7 +183,7 @@ def _spread(line: Line, below: Sequence[Line], width: int) -> list[str]:
     return texts
 
 
-def _joined(parts: list[str], index: int) -> Column:
+def _joined(parts: list[str], index: int, sheet: str) -> Column:
     """The headings above a column as one, less a heading of the group that adds nothing."""
     kept: list[str] = []
     for part in dict.fromkeys(part for part in parts if not is_blank(part)):
@@ -187,15 +192,15 @@ def _joined(parts: list[str], index: int) -> Column:
         translates = so_far.role is own.role is not UNKNOWN and own.unit in (None, so_far.unit)
         if not (repeats_unit or translates):
             kept.append(part)
-    whole = column_for(" ".join(kept), index)
-    if whole.role is not UNKNOWN or whole.is_mapped:
+    whole = column_for(" ".join(kept), index, sheet)
+    if whole.role is not UNKNOWN or whole.is_given:
         return whole
-    if len(kept) > 1 and (upper := column_for(kept[0], index)).is_mapped:
+    if len(kept) > 1 and (upper := column_for(kept[0], index, sheet)).is_given:
         return upper
     for skipped in range(1, len(kept)):
-        rest = column_for(" ".join(kept[skipped:]), index)
+        rest = column_for(" ".join(kept[skipped:]), index, sheet)
         is_group = not recognise(" ".join(kept[:skipped])).unit
-        if rest.is_mapped or (rest.role is not UNKNOWN and not rest.is_vague and is_group):
+        if rest.is_given or (rest.role is not UNKNOWN and not rest.is_vague and is_group):
             return rest
     return whole
 
@@ -208,7 +213,7 @@ def _repeats(lines: Sequence[Line], header: _Header, before: _Header, text_start
 
 def _title_start(lines: Sequence[Line], header: _Header) -> int:
     has_title = not _has_values(lines[header.start - 1])
-    return header.start - has_title
+    return header.start - 1 if has_title else header.start
 
 
 def _side_by_side(block: Block) -> list[Block]:
@@ -244,6 +249,6 @@ def _starts_table(block: Block, left: list[Column], right: list[Column]) -> bool
     if not left[-1].heading and all(line.at(left[-1].index) == "" for line in block.lines):
         return has_subject(right) or any(line.at(right[0].index) for line in block.above[-1:])
     # With no empty column between them, only a position in the same unit starts another table.
-    starts_here = new is right[0] or (right[0].role is headings.STATION and new is right[1])
+    starts_here = new is right[0] or (right[0].role is roles.STATION and new is right[1])
     is_like = old.unit == new.unit and (old.heading == new.heading or not new.is_vague)
     return starts_here and is_like and has_subject(left) and has_subject(right)

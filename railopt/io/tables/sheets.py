@@ -49,6 +49,10 @@ class Line(NamedTuple):
         """A cell, which is empty beyond the end of the row."""
         return self.cells[index] if index < len(self.cells) else ""
 
+    def text(self) -> str:
+        """All that it says, as one line."""
+        return " ".join(f"{c:g}" if isinstance(c, float) else c for c in self.cells if c != "")
+
 
 class Sheet(NamedTuple):
     """The rows of a text file, of a frame, or of one sheet of a workbook."""

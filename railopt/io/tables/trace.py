@@ -7,57 +7,113 @@ from statistics import median
 
 from railopt.data.engines import Demand
 from railopt.io.options import held
+from railopt.io.quantities import HOURS_MINUTES, MINUTES_SECONDS
 from railopt.io.tables import headings
 from railopt.io.tables.cells import is_blank, read_number, text_of, tidy
-from railopt.io.tables.clock import DAY, PACKED_STAMP, Stamp, offset_of, stamp_of
-from railopt.io.tables.headings import CLOCK, DATE, DEMAND, OUTPUT, Column
+from railopt.io.tables.clock import (
+    DAY,
+    PACKED_STAMP,
+    Stamp,
+    minutes_and_seconds,
+    offset_of,
+    stamp_of,
+)
+from railopt.io.tables.guess import Guess
+from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block
+from railopt.io.tables.roles import CLOCK, DATE, DEMAND, FUEL, OUTPUT, UNKNOWN, ZONE
 from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table
-from railopt.io.tables.vocabulary import key_of, mentioned
+from railopt.io.tables.vocabulary import mentioned
 
-ROLES = (CLOCK, DATE, headings.ZONE, DEMAND, OUTPUT)
+CHOICES = (CLOCK, DATE, ZONE, DEMAND, OUTPUT)
 _NO_VALUE = (9999, 99_999, 999_999, 32_767, 32_768, 65_535)
-_VALIDITY = re.compile("valid|gültig|quality", re.IGNORECASE)
-_LONGEST_ORDINARY_GAP_S = 30.0
+_LONGEST_ORDINARY_GAP_S, _LONGEST_ORDINARY_ROW_S = 30.0, 1800.0
 
 
-def read(source: str, block: Block) -> Demand:
+def guess_trace(source: str, block: Block) -> Guess:
+    """Settle every column."""
+    guess = Guess(source, block, CHOICES)
+    _settle_time(guess)
+    summed = [column for column in guess.find(DEMAND, OUTPUT) if column.is_given]
+    is_named = any(column.unit or not column.is_vague for column in guess.find(DEMAND))
+    order = (DEMAND, OUTPUT) if is_named else (OUTPUT, DEMAND)
+    power = summed[0] if summed else guess.choose(order[0]) or guess.choose(order[1])
+    for column in summed or ([power] if power else []):
+        guess.assign(column, DEMAND)
+    if power is None:
+        guess.require("power", "demand (kW)")
+    is_whole = power is not None and power.role is DEMAND and not (power.is_vague or summed)
+    guess.finish(lambda column: _looks_like(guess, column, is_whole))
+    return guess
+
+
+def demand_of(table: Table) -> Demand:
     """Each row holds until the next. Gaps are refused or cut out; noise is smoothed if asked."""
-    table = Table(source, block, ROLES)
-    clock, times = _times(table)
-    column, powers = _powers(table)
-    table.finish(lambda other: _is_harmless(table, other, column))
-    _refuse_marks(table, column, powers)
+    clock, parts = table.get(CLOCK), [column for column in table.columns if column.role is DEMAND]
+    assert clock is not None
+    times, powers = _times(table, clock), table.numbers(parts[0])
+    for part in parts[1:]:
+        pairs = zip(powers, table.numbers(part), strict=True)
+        powers = [None if a is None or b is None else a + b for a, b in pairs]
+    _refuse_marks(table, parts[0], powers)
     if None in powers:
         first = table.block.sheet.place(table.lines[powers.index(None)])
         table.remarks.append(
             f"{powers.count(None)} rows without a power are left out, from {first}"
         )
-    rows = [row for row, power in enumerate(powers) if power is not None]
-    table.keep_rows(rows)
-    times, demand = [times[row] for row in rows], [powers[row] or 0.0 for row in rows]
-    if len(rows) > 1 and all(a < b for a, b in pairwise(times)):
+        rows = [row for row, power in enumerate(powers) if power is not None]
+        table.keep_rows(rows)
+        times = [times[row] for row in rows]
+    demand = [power for power in powers if power is not None]
+    if times[1:] and all(a < b for a, b in pairwise(times)):
         times = _without_gaps(table, clock, times, demand)
         demand = _smoothed(table, times, demand)
     fields = {"time_s": times, "demand_kw": demand}
-    return table.build(Demand, fields, {"time_s": clock, "demand_kw": column})
+    return table.build(Demand, fields, {"time_s": clock, "demand_kw": parts[0]})
 
 
-def _powers(table: Table) -> tuple[Column, list[float | None]]:
-    """The demand; several columns that the user calls it are added up."""
-    summed = [column for column in table.find(DEMAND) if column.is_mapped]
-    if len(summed) > 1:
-        for part in summed:
-            table.mark(part, f"a part of the demand, in {part.unit}")
-        rows = zip(*map(table.numbers, summed), strict=True)
-        return summed[0], [None if None in row else sum(filter(None, row)) for row in rows]
-    named = [c for c in table.find(DEMAND) if c.unit or not c.is_vague]
-    column = table.take(DEMAND) if named else table.take(OUTPUT) or table.take(DEMAND)
+def _settle_time(guess: Guess) -> None:
+    clocks = guess.find(CLOCK)
+    # Elapsed seconds beside a time of day are safe from midnight and from summer time.
+    counted = [column for column in clocks if column.unit and not _has_clock(guess, column)]
+    if len(counted) == 1 and not any(column.is_given for column in clocks):
+        for other in (column for column in clocks if column != counted[0]):
+            guess.leave(other, f"{counted[0].heading!r} gives the time")
+    column = guess.choose(CLOCK) or guess.choose(DATE)
     if column is None:
-        table.finish(lambda other: not headings.has_unit_of(other, OUTPUT))
-        raise table.missing("power", "demand (kW)")
-    return column, table.numbers(column)
+        guess.require("time", "time (s)")
+        return
+    column, first = guess.assign(column, CLOCK), text_of(guess.given(column)[0])
+    if re.fullmatch(r"\d+:\d\d[.,]\d+" if column.unit != "min" else r"\d+:.*", first):
+        guess.assign(column, CLOCK, "it holds minutes and seconds", unit=MINUTES_SECONDS)
+    elif _has_clock(guess, column) or (not column.unit and guess.find(DATE)):
+        guess.choose(DATE)
+        guess.choose(ZONE)
+    elif not column.unit and (times := guess.figures(column, CLOCK, "s"))[1:]:
+        # Only a spreadsheet's dates and Unix times of this century are numbers like these.
+        if 36_526 < times[0] < times[1] < min(times[0] + 0.001, 73_050):
+            guess.assume(column, CLOCK, "it holds a spreadsheet's dates", "days")
+        elif 9.5e8 < times[0] < 4.1e9:
+            guess.assume(column, CLOCK, "it holds Unix times", "s")
+
+
+def _has_clock(table: Table, column: Column) -> bool:
+    cells = table.cells(column)
+    is_packed = not column.unit and PACKED_STAMP.match(text_of(cells[0]))
+    return bool(is_packed) or any(":" in cell for cell in cells if isinstance(cell, str))
+
+
+def _looks_like(guess: Guess, column: Column, is_whole: bool) -> str | None:
+    """A logger's other channels matter only if they may be part of the power, or of the time."""
+    if column.role is FUEL or "fuel" in mentioned(column.heading, "headings"):
+        return None
+    if "validity" in mentioned(column.heading, "unknown") and guess.given(column)[1:]:
+        return "may say which rows count"
+    is_power = column.role in (OUTPUT, UNKNOWN) and headings.unit_among(column.heading, OUTPUT)
+    return (
+        "may be a part of the demand" if (is_power and not is_whole) or not column.heading else None
+    )
 
 
 def _refuse_marks(table: Table, column: Column, powers: list[float | None]) -> None:
@@ -68,59 +124,31 @@ def _refuse_marks(table: Table, column: Column, powers: list[float | None]) -> N
             raise table.error(column, row, cause)
 
 
-def _is_harmless(table: Table, other: Column, power: Column) -> bool:
-    """A logger's other channels matter only if they may be part of the power, or of the time."""
-    if other.role is headings.FUEL or "fuel" in mentioned(other.heading, "headings"):
-        return True
-    if _VALIDITY.search(other.heading) and len(set(table.cells(other))) > 1:
-        return False
-    is_power = other.role is OUTPUT or headings.has_unit_of(other, OUTPUT)
-    is_the_demand = power.role is DEMAND and not (power.is_vague or power.is_mapped)
-    return bool(other.heading) and (is_the_demand or not is_power)
-
-
-def _times(table: Table) -> tuple[Column, list[float]]:
-    clocks = table.find(CLOCK)
-    # Elapsed seconds beside a time of day are safe from midnight and from summer time.
-    counted = [c for c in clocks if c.unit and not any(":" in str(x) for x in table.cells(c)[:5])]
-    for other in clocks if len(counted) == 1 and not any(c.is_mapped for c in clocks) else ():
-        if other is not counted[0]:
-            table.mark(other, "not used")
-    column = table.take(CLOCK) or table.take(DATE)
-    if column is None:
-        raise table.missing("time", "time (s)")
-    has_clock = any(":" in cell for cell in table.cells(column) if isinstance(cell, str))
-    has_clock |= not column.unit and bool(PACKED_STAMP.match(text_of(table.cells(column)[0])))
-    if not has_clock and (column.unit or not table.find(DATE)):
-        column = _with_evident_unit(table, column)
+def _times(table: Table, column: Column) -> list[float]:
+    dates, zones = table.get(DATE), table.get(ZONE)
+    if column.unit == MINUTES_SECONDS:
+        clock = table.each(column, lambda cell: minutes_and_seconds(tidy(text_of(cell))))
+        return _running_on(clock, 3600)
+    if not (dates or _has_clock(table, column)):
         times = table.filled(column, table.numbers(column))
-        return column, [round(time, 2) for time in times] if column.unit == "days" else times
+        return [round(time, 2) for time in times] if column.unit == "days" else times
     stamps = table.filled(column, table.each(column, lambda cell: _stamp(cell, column)))
-    if dates := table.take(DATE):
+    if dates:
         days = table.each(dates, lambda cell: _stamp(cell, dates))
         for row in range(1, len(days)):
             days[row] = days[row] or days[row - 1]
-        stamps = [
-            s._replace(days=d.days) for s, d in zip(stamps, table.filled(dates, days), strict=True)
-        ]
-    if (zones := table.take(headings.ZONE)) and len(set(table.cells(zones))) > 1:
+        pairs = zip(stamps, table.filled(dates, days), strict=True)
+        stamps = [stamp._replace(days=day.days) for stamp, day in pairs]
+    if zones and table.given(zones)[1:]:
         offsets = table.each(zones, _zone_offset)
         stamps = [s._replace(offset_s=o) for s, o in zip(stamps, offsets, strict=True)]
-    return column, _seconds(table, column, stamps)
+    return _seconds(table, column, stamps)
 
 
-def _with_evident_unit(table: Table, column: Column) -> Column:
-    """Only a spreadsheet's dates and Unix times of this century are numbers like these."""
-    try:
-        first, second = (float(str(c).replace(",", ".")) for c in table.cells(column)[:2])
-    except ValueError:
-        return column
-    is_serial = 36_526 < first < second < min(first + 0.001, 73_050)
-    if column.unit or not (is_serial or 9.5e8 < first < 4.1e9):
-        return column
-    meaning = "a spreadsheet's date" if is_serial else "Unix time"
-    table.remarks.append(f"{column.heading!r} is read as {meaning}")
-    return table.recast(column, column.role, unit="days" if is_serial else "s")
+def _running_on(clock: list[float], period: float) -> list[float]:
+    """The times of a clock that starts again after each period."""
+    turns = accumulate((b < a - period / 2 for a, b in pairwise(clock)), initial=0)
+    return [seconds + period * count for seconds, count in zip(clock, turns, strict=True)]
 
 
 def _zone_offset(cell: Cell) -> float:
@@ -128,6 +156,8 @@ def _zone_offset(cell: Cell) -> float:
 
 
 def _stamp(cell: Cell, column: Column) -> Stamp | None:
+    if isinstance(cell, str) and cell[4:5] == "-" and cell.isascii():
+        return stamp_of(cell)
     if is_blank(cell):
         return None
     if (isinstance(cell, float) and column.role is DATE) or PACKED_STAMP.match(text_of(cell)):
@@ -148,8 +178,7 @@ def _seconds(table: Table, column: Column, stamps: list[Stamp]) -> list[float]:
     if stamps[0].days is None:
         if not all(stamp.has_seconds for stamp in stamps):
             clock = _two_part_times(table, column, stamps)
-        midnights = accumulate((b < a - DAY / 2 for a, b in pairwise(clock)), initial=0)
-        times = [seconds + DAY * count for seconds, count in zip(clock, midnights, strict=True)]
+        times = _running_on(clock, DAY)
     else:
         times = _with_dates(table, column, [stamp.days or (None, None) for stamp in stamps], clock)
     for row, (before, after) in enumerate(pairwise(times), start=1):
@@ -164,8 +193,10 @@ def _seconds(table: Table, column: Column, stamps: list[Stamp]) -> list[float]:
 
 
 def _two_part_times(table: Table, column: Column, stamps: list[Stamp]) -> list[float]:
-    if "hhmm" not in key_of(column.heading) and not any(stamp.has_seconds for stamp in stamps):
-        cause = "are these hours and minutes, or minutes and seconds? Write them as 00:05:30"
+    if column.unit != HOURS_MINUTES and not any(stamp.has_seconds for stamp in stamps):
+        cause = (
+            "are these hours and minutes, or minutes and seconds? Give hh:mm or mm:ss as its unit"
+        )
         raise table.error(column, 0, cause)
     return [stamp.seconds or 0.0 for stamp in stamps]
 
@@ -196,7 +227,11 @@ def _without_gaps(
     usual, options = sorted(steps)[(len(steps) - 1) // 2], held()
     is_regular = len(steps) > 3 and sum(step <= 1.5 * usual for step in steps) >= 0.8 * len(steps)
     is_regular &= len(steps) >= 20 or ":" in str(table.cells(clock)[0])
-    longest = max(10 * usual, _LONGEST_ORDINARY_GAP_S) if is_regular else max(20 * usual, 1800)
+    longest = (
+        max(10 * usual, _LONGEST_ORDINARY_GAP_S)
+        if is_regular
+        else max(20 * usual, _LONGEST_ORDINARY_ROW_S)
+    )
     if options.max_gap_s:
         options.applied.add("max_gap_s")
         longest = options.max_gap_s
@@ -206,7 +241,9 @@ def _without_gaps(
     gaps = [row for row, step in enumerate(steps) if step > longest]
     short = [row for row, step in enumerate(steps) if is_regular and 3 * usual < step <= longest]
     if not options.max_gap_s:
-        for row in filter(lambda row: demand[row] > 0, gaps):
+        # A plain table holds each row, unless it is clearly that of a logger that was off.
+        is_off = [not table.is_plain or (is_regular and s > _LONGEST_ORDINARY_ROW_S) for s in steps]
+        for row in (row for row in gaps if demand[row] > 0 and is_off[row]):
             raise table.error(
                 clock,
                 row + 1,
@@ -218,9 +255,8 @@ def _without_gaps(
     for rows, fate in ((short, "the power before it is held"), (gaps, "it is cut out")):
         if rows:
             widest = max(rows, key=steps.__getitem__)
-            more = f" ({len(rows)} gaps, {_duration(sum(steps[r] for r in rows))} in all)" * (
-                len(rows) > 1
-            )
+            total = _duration(sum(steps[row] for row in rows))
+            more = f" ({len(rows)} gaps, {total} in all)" if rows[1:] else ""
             place = table.block.sheet.place(table.lines[widest + 1])
             table.remarks.append(
                 f"a gap of {_duration(steps[widest])} before {place}; {fate}{more}"

@@ -1,4 +1,4 @@
-"""Looking up words in ``vocabulary.toml``, whatever their case, accents and spacing."""
+"""Looking up terms in the files of ``words/``, whatever their case, accents and spacing."""
 
 import re
 import tomllib
@@ -14,6 +14,12 @@ _FOOTNOTE_MARK = re.compile(r"[¹³⁴-⁹]|(?<![ms)])²")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _LONGEST_TERM = 8
 _LONGEST_TEXT = 300
+
+
+@cache
+def word_list(name: str) -> dict[str, Any]:
+    """One file of ``words/``."""
+    return tomllib.loads((Path(__file__).with_name("words") / f"{name}.toml").read_text("utf-8"))
 
 
 def words_of(text: str) -> list[str]:
@@ -39,24 +45,25 @@ def says(cell: str | float, *meanings: str) -> bool:
     return any(is_term(text, "cells", meaning) for meaning in meanings)
 
 
-def is_term(text: str, section: str, meaning: str) -> bool:
-    """Whether a whole text is one of the terms for a meaning."""
-    return key_of(text) in _terms(section)[meaning]
+def is_term(text: str, name: str, meaning: str) -> bool:
+    """Whether a whole text is one of a list's terms for a meaning."""
+    return key_of(text) in _terms(name)[meaning]
 
 
-def meanings_of(words: Sequence[str], section: str) -> list[str] | None:
+def meanings_of(words: Sequence[str], name: str, language: str = "") -> list[str] | None:
     """The meanings of the terms that the words consist of, or ``None`` if a word is left over."""
     found: dict[int, list[str]] = {len(words): []}
     for start in reversed(range(len(words))):
         for end in range(min(len(words), start + _LONGEST_TERM), start, -1):
-            if end in found and (meaning := _meanings(section).get("".join(words[start:end]))):
-                found[start] = [meaning, *found[end]]
+            term = "".join(words[start:end])
+            if end in found and (meaning := _meanings(name, language).get(term)):
+                found[start] = [*meaning.split("+"), *found[end]]
                 break
     return found.get(0)
 
 
 @lru_cache(maxsize=4096)
-def mentioned(text: str, section: str) -> frozenset[str]:
+def mentioned(text: str, name: str) -> frozenset[str]:
     """The meanings of all terms that occur anywhere in a text."""
     words = words_of(text)
     phrases = {
@@ -64,38 +71,29 @@ def mentioned(text: str, section: str) -> frozenset[str]:
         for start in range(len(words))
         for end in range(start + 1, min(start + _LONGEST_TERM, len(words)) + 1)
     }
-    return frozenset(m for m, terms in _terms(section).items() if not terms.isdisjoint(phrases))
+    found = (meaning for meaning, terms in _terms(name).items() if not terms.isdisjoint(phrases))
+    return frozenset(part for meaning in found for part in meaning.split("+"))
 
 
 def month_of(word: str) -> int | None:
     """The number of the month that a word names."""
-    months = _file()["cells"]["month"].items()
+    months = word_list("cells")["month"].items()
     return next((int(n) for n, names in months if key_of(word) in map(key_of, names.split())), None)
 
 
 @cache
-def _file() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+def _terms(name: str, language: str = "") -> dict[str, frozenset[str]]:
+    """The spellings of each meaning's terms, in one language or in all."""
+    terms = {}
+    for meaning, by_language in word_list(name).items():
+        listed = by_language.get(language, "") if language else " ".join(by_language.values())
+        keys = set(map(key_of, f"{listed} {listed.translate(_UMLAUTS)}".split()))
+        terms[meaning] = frozenset(keys | {f"{key}s" for key in keys if len(key) > 3})
+    return terms
 
 
 @cache
-def _terms(section: str) -> dict[str, frozenset[str]]:
-    def spellings(term: str) -> set[str]:
-        keys = {key_of(term)} | (
-            {key_of(term.translate(_UMLAUTS))} if not term.isascii() else set()
-        )
-        return keys | {f"{key}s" for key in keys if len(key) > 3}
-
-    def listed(entry: str | dict[str, str]) -> list[str]:
-        return (entry if isinstance(entry, str) else " ".join(entry.values())).split()
-
-    return {
-        meaning: frozenset(key for term in listed(entry) for key in spellings(term))
-        for meaning, entry in _file()[section].items()
-    }
-
-
-@cache
-def _meanings(section: str) -> dict[str, str]:
+def _meanings(name: str, language: str) -> dict[str, str]:
     """Each term's meaning; the first in the file, if it has several."""
-    return {term: meaning for meaning, terms in reversed(_terms(section).items()) for term in terms}
+    listed = reversed(_terms(name, language).items())
+    return {term: meaning for meaning, terms in listed for term in terms}

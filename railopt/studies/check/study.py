@@ -9,17 +9,16 @@ from pydantic import Field
 
 from railopt.core.cases_read import log_read
 from railopt.core.part import Part
+from railopt.core.shell import shell_word
 from railopt.data.base import Case
 from railopt.io.contents import IncompleteError
 from railopt.io.load import Source, completed, load_case, open_source, references
-from railopt.io.options import ColumnRead, reading
 from railopt.studies.check.descriptions import facts_of, gist_of, values_of
 from railopt.studies.check.frames import tables_of
-from railopt.studies.common.result import Result, Row, recorded
+from railopt.studies.common.result import MAPPING_TITLE, Result, Row, recorded
 
 _MOST_SHOWN_ROWS = 25
 _SHOWN = {
-    "columns_read": "How each column was read",
     "stops": "Stops",
     "calls": "Timetable",
     "timing_points": "Timing points",
@@ -89,14 +88,15 @@ class CheckResult(Result):
     equipment: pd.DataFrame = pd.DataFrame()
     """Of a DC line: its substations, stores and any trains."""
     columns_read: pd.DataFrame = pd.DataFrame()
-    """Of a table: what was made of each column."""
+    """Of a table: what was made of each column. ``mapping`` has the same, and why."""
 
     def headline(self) -> str:
         shown = next((entry for entry in self.entries if entry.usable), None)
         if shown is None:
             return f"A valid file, but not enough for a run: {self.entries[0].gist}."
         if self._only_lists():
-            return f"A {self.file_format}. Give a command one of its trips, such as {shown.source}."
+            example = shell_word(shown.source)
+            return f"A {self.file_format}. Give a command one of its trips, such as {example}."
         among = f", one of {len(self.entries)} entries," if self.entries[1:] else ""
         return f"{shown.source}{among} is a {shown.kind}: {shown.gist}."
 
@@ -124,9 +124,9 @@ class CheckResult(Result):
         if self.entries[1:] or self._only_lists():
             entries = pd.DataFrame([entry.model_dump() for entry in self.entries])
             shown["Entries"] = entries.drop(columns=["usable"] * bool(entries["usable"].all()))
+        shown[MAPPING_TITLE] = self.mapping_table() if self.mapping else self.columns_read
         for field, title in _SHOWN.items():
-            frame = getattr(self, field)
-            shown |= {title: frame} if field == "columns_read" else _first_rows(title, frame)
+            shown |= _first_rows(title, getattr(self, field))
         shown |= _first_rows("Sections", self.sections)
         return {title: frame for title, frame in shown.items() if len(frame)}
 
@@ -161,24 +161,22 @@ def check(source: Source | Case) -> CheckResult:
     """
     if isinstance(source, Case):
         case = completed(source)
-        return _result("Python object", [_usable(case.label, case)], [case], [])
+        return _result("Python object", [_usable(case.label, case)], [case])
     checked, cases = [], []
-    with reading() as options:
-        read_before = len(options.columns_read)
-        file_format, entries = open_source(source)
-        for label, entry in [found for found in entries if not found[1].is_spare] or entries:
-            listed = partial(CheckedEntry, source=label, kind=entry.kind.kind)
-            if entry.gist:
-                checked.append(listed(usable=True, gist=entry.gist))
-                continue
-            try:
-                cases.append(completed(entry.build(label)))
-                checked.append(_usable(label, cases[-1]))
-            except IncompleteError as error:
-                checked.append(listed(usable=False, gist=str(error)))
+    file_format, entries = open_source(source)
+    for label, entry in [found for found in entries if not found[1].is_spare] or entries:
+        listed = partial(CheckedEntry, source=label, kind=entry.kind.kind)
+        if entry.gist:
+            checked.append(listed(usable=True, gist=entry.gist))
+            continue
+        try:
+            cases.append(completed(entry.build(label)))
+            checked.append(_usable(label, cases[-1]))
+        except IncompleteError as error:
+            checked.append(listed(usable=False, gist=str(error)))
     if len(checked) == len(cases) == 1:
         log_read(source, cases[0])
-    return _result(file_format, checked, cases, options.columns_read[read_before:])
+    return _result(file_format, checked, cases)
 
 
 def _usable(label: str, case: Case) -> CheckedEntry:
@@ -187,14 +185,12 @@ def _usable(label: str, case: Case) -> CheckedEntry:
     return CheckedEntry(source=label, kind=case.kind, usable=True, gist=gist_of(case))
 
 
-def _result(
-    file_format: str, entries: list[CheckedEntry], cases: list[Case], columns: list[ColumnRead]
-) -> CheckResult:
+def _result(file_format: str, entries: list[CheckedEntry], cases: list[Case]) -> CheckResult:
     fields: dict[str, Any] = {"kind": entries[0].kind}
     for case in cases[:1]:
         fields = {"kind": case.kind, "name": case.name, "values": values_of(case)}
         fields |= {"facts": facts_of(case), **tables_of(case)}
-    if columns:
-        frame = pd.DataFrame(list(dict.fromkeys(columns)))
-        fields["columns_read"] = frame.drop(columns=["table"] * (frame["table"].nunique() == 1))
-    return CheckResult(file_format=file_format, entries=tuple(entries), **fields)
+    mapping = tuple(dict.fromkeys(line for case in cases for line in case.mapping))
+    result = CheckResult(file_format=file_format, entries=tuple(entries), mapping=mapping, **fields)
+    columns_read = result.mapping_table().drop(columns="why") if mapping else pd.DataFrame()
+    return result.model_copy(update={"columns_read": columns_read})

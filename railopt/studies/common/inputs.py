@@ -103,4 +103,6 @@ def plain(value: object) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, type):
+        return f"<{value.__name__}>"
     return f"<{type(value).__name__}>"

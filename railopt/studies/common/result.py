@@ -17,8 +17,11 @@ from railopt.core.notices import collecting_notices
 from railopt.core.part import Part
 from railopt.core.progress import progress
 from railopt.data.base import Case
+from railopt.data.mapping import TableMapping
 from railopt.io.options import reading, take_read_options
 from railopt.studies.common.inputs import InputsUsed, inputs_used, plain, protect_from_export
+
+MAPPING_TITLE = "How each column was read"
 
 
 class Row(NamedTuple):
@@ -43,6 +46,8 @@ class Result(Part):
     seed: int | None = None
     inputs: dict[str, Any] = Field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
+    mapping: TableMapping = ()
+    """What each column, labelled row and sheet of the tables that were read was taken for."""
     _used: InputsUsed = PrivateAttr(default_factory=InputsUsed)
 
     def headline(self) -> str:
@@ -68,6 +73,12 @@ class Result(Part):
     def detail_tables(self) -> dict[str, pd.DataFrame]:
         """Further tables, which only the report shows, by title."""
         return {}
+
+    def mapping_table(self) -> pd.DataFrame:
+        """The mapping as a table of text, which names the tables only if there are several."""
+        rows = [(line.table, line.item, line.read_as, line.why) for line in self.mapping]
+        table = pd.DataFrame(rows, columns=["table", "column", "read_as", "why"])
+        return table if table["table"].nunique() > 1 else table.drop(columns="table")
 
     def parts(self) -> dict[str, "Result"]:
         """Results within this one, by the name of their folder."""
@@ -118,14 +129,15 @@ def recorded(study: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Resu
             with _naming_lack_of_memory(study.__name__), progress(study.__name__):
                 result = study(*args, **kwargs)
             used = inputs_used(given, read)
-        read_earlier = [
-            n for case in given.values() if isinstance(case, Case) for n in case.notices
-        ]
-        remarks = [*result.assumptions, *read_earlier, *notices]
+        read_earlier = [case for case in given.values() if isinstance(case, Case)]
+        remarks = [*result.assumptions, *(n for c in read_earlier for n in c.notices), *notices]
+        cases = [*read_earlier, *(case for _, case in read if isinstance(case, Case))]
+        mapping = [*result.mapping, *(line for case in cases for line in case.mapping)]
         result = result.model_copy(
             update={
                 "inputs": inputs | plain(held.given()),
                 "assumptions": tuple(dict.fromkeys(remarks)),
+                "mapping": tuple(dict.fromkeys(mapping)),
                 "elapsed_s": result.elapsed_s or time.perf_counter() - started,
             }
         )

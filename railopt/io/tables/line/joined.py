@@ -4,21 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import itemgetter
 
 from railopt.core.errors import InputError
+from railopt.data.mapping import TableMapping
 from railopt.io.chainage import Chainage
 from railopt.io.contents import notices_for
-from railopt.io.tables.jumps import MOST_JUMPS, Jumps, Mark
+from railopt.io.tables.guess import refuse_doubts
 from railopt.io.tables.layout import Block
-from railopt.io.tables.line_parts import (
-    Parts,
-    Span,
-    Spot,
-    line_table,
-    listed_jumps,
-    parts_of,
-)
-from railopt.io.tables.places import SAME_PLACE_M, Places
+from railopt.io.tables.line.guess import guess_line
+from railopt.io.tables.line.jumps import MOST_JUMPS, Jumps, Mark
+from railopt.io.tables.line.parts import Parts, Span, Spot, listed_jumps, parts_of
+from railopt.io.tables.line.places import SAME_PLACE_M, Places
 from railopt.io.tables.table import Table
 
 SNAP_M = 1.0
@@ -42,6 +39,10 @@ class Line:
         own = [n for table in self.tables for n in notices_for(table.source, table.remarks)]
         return tuple(dict.fromkeys([*own, *notices_for(self.source, self.remarks)]))
 
+    def mapping(self) -> TableMapping:
+        """That of each table in turn."""
+        return tuple(assignment for table in self.tables for assignment in table.mapping())
+
     def chainage(self, position: float) -> str:
         """A position as the tables give it, for a message."""
         return f"{self.direction * position + 0.0:.10g} m"
@@ -56,7 +57,10 @@ class Line:
 
 def read_line(source: str, blocks: Sequence[tuple[str, Block]]) -> Line:
     """Read tables, each with what messages call it. They share one chainage."""
-    tables = [line_table(label, block) for label, block in blocks]
+    guesses = [guess_line(label, block) for label, block in blocks]
+    doubts = [doubt for guess in guesses for doubt in guess.doubts]
+    refuse_doubts(doubts, (assignment for guess in guesses for assignment in guess.settled()))
+    tables: list[Table] = [*guesses]
     lists = {index: listed_jumps(table) for index, table in enumerate(tables)}
     placed = [Places(table) for index, table in enumerate(tables) if lists[index] is None]
     if not placed:
@@ -101,7 +105,7 @@ def in_order(line: Line, subject: str) -> list[Span]:
     """A subject's stretches along the line, of which no two may disagree about a place."""
     spans = line.parts.spans.get(subject, [])
     ordered: list[Span] = []
-    for span in sorted((s for s in spans if math.isfinite(s.end - s.start)), key=lambda s: s[:2]):
+    for span in sorted((s for s in spans if math.isfinite(s.end - s.start)), key=itemgetter(0, 1)):
         if ordered and span.start < ordered[-1].end - SAME_PLACE_M:
             before = ordered[-1]
             if span.value != before.value:
@@ -113,7 +117,7 @@ def in_order(line: Line, subject: str) -> list[Span]:
             span = span._replace(start=before.end)
         ordered.append(span)
     # The last row of a table of points holds on, where other tables make the line longer.
-    for span in spans:
+    for span in (s for s in spans if math.isinf(s.end - s.start)):
         low, high = (ordered[0].start, ordered[-1].end) if ordered else (span.end, span.start)
         if span.end == math.inf and high - SAME_PLACE_M <= span.start < line.end:
             span = span._replace(end=line.end)
@@ -122,6 +126,10 @@ def in_order(line: Line, subject: str) -> list[Span]:
             span = span._replace(start=line.start)
             ordered.insert(0, span)
         else:
+            if subject in ("limit", "gradient") and span.value:
+                span.origin.table.remarks.append(
+                    f"the last row ends the line; its {subject} is not used"
+                )
             continue
         length = f"{span.end - span.start:.10g} m"
         span.origin.table.remarks.append(

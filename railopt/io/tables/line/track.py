@@ -10,10 +10,10 @@ from railopt.core.errors import InputError
 from railopt.data.base import FieldError
 from railopt.data.track import Track
 from railopt.io.tables.layout import Block
-from railopt.io.tables.line import SNAP_M, Line, in_order, origin_remarks, read_line
-from railopt.io.tables.line_parts import Origin, Span, Spot
-from railopt.io.tables.places import SAME_PLACE_M
-from railopt.io.tables.subjects import STRAIGHT
+from railopt.io.tables.line.joined import SNAP_M, Line, in_order, origin_remarks, read_line
+from railopt.io.tables.line.parts import Origin, Span, Spot
+from railopt.io.tables.line.places import SAME_PLACE_M
+from railopt.io.tables.line.subjects import STRAIGHT
 
 _ALTITUDE_TOLERANCE_M = 1.0
 _TITLES = {"limit": "speed limit", "gradient": "gradient"}
@@ -23,8 +23,8 @@ def read(source: str, blocks: Sequence[tuple[str, Block]]) -> Track:
     """The ends of the line and every station are stops."""
     line = read_line(source, blocks)
     if "limit" not in line.parts.spans:
-        error = line.tables[0].missing("speed limit", "speed limit (km/h)")
-        raise InputError(f"{error}. Several files are joined as in gradients.csv+limits.csv")
+        cause = line.tables[0].lacks("speed limit", "speed limit (km/h)")
+        raise InputError(f"{source}: {cause}. Several files are joined as in a.csv+b.csv")
     if line.end - line.start <= SAME_PLACE_M:
         raise InputError(f"{source}: needs at least two rows under the header, at different places")
     _shorten_to_what_is_covered(line)
@@ -72,7 +72,8 @@ def track_of(line: Line, stops: list[tuple[float, str]], **others: Any) -> Track
         "start_altitude_m": line.parts.altitudes,
     }
     try:
-        return Track(**fields, source=line.source, notices=line.notices()).without_repeats()
+        fields |= {"source": line.source, "notices": line.notices(), "mapping": line.mapping()}
+        return Track(**fields).without_repeats()
     except FieldError as error:
         if rows := origins.get(error.field):
             raise rows[error.row or 0].origin.error(error.cause) from None
@@ -217,6 +218,7 @@ def _profile(line: Line, gradients: list[Span]) -> tuple[list[Span], float]:
     if not altitudes:
         return gradients, 0.0
     if gradients:
+        gradients = _with_signs(line, gradients)
         return gradients, _start_altitude(line, gradients)
     for spot, missing in (
         (altitudes[0], altitudes[0].position > line.start + SNAP_M),
@@ -237,23 +239,43 @@ def _profile(line: Line, gradients: list[Span]) -> tuple[list[Span], float]:
     return [gradients[0]._replace(start=line.start), *gradients[1:]], start_altitude
 
 
-def _start_altitude(line: Line, gradients: list[Span]) -> float:
+def _climbed(line: Line, gradients: list[Span]) -> list[tuple[Spot, float]]:
+    """Each altitude on the line, and what the gradients have climbed up to it."""
     starts = [span.start for span in gradients]
     climbs = list(accumulate((s.value * (s.end - s.start) / 1000 for s in gradients), initial=0.0))
     spots = [spot for spot in line.parts.altitudes if line.start <= spot.position <= line.end]
     rows = [bisect_right(starts, spot.position, lo=1) - 1 for spot in spots]
-    climbed = [
-        climbs[row] + gradients[row].value * (spot.position - starts[row]) / 1000
+    return [
+        (spot, climbs[row] + gradients[row].value * (spot.position - starts[row]) / 1000)
         for row, spot in zip(rows, spots, strict=True)
     ]
-    for (a, low), (b, high) in pairwise(zip(spots, climbed, strict=True)):
+
+
+def _with_signs(line: Line, gradients: list[Span]) -> list[Span]:
+    """Gradients without signs fall where the altitudes fall by just as much."""
+    is_unsigned, falls = all(span.value >= 0 for span in gradients), []
+    for (a, low), (b, high) in pairwise(_climbed(line, gradients)):
         rise = b.value - a.value
-        if abs(rise) > _ALTITUDE_TOLERANCE_M and abs(rise + high - low) < abs(rise) / 10:
+        if abs(rise) <= _ALTITUDE_TOLERANCE_M or abs(rise + high - low) >= abs(rise) / 10:
+            continue
+        if is_unsigned:
+            falls += [a.position - SAME_PLACE_M, b.position - SAME_PLACE_M]
+        elif not b.origin.table.is_plain:
             raise b.origin.error(
                 f"the altitude changes by {rise:+.1f} m up to here, but the gradients give "
                 f"{high - low:+.1f} m; correct their signs, or ignore one of the two with --columns"
             )
-    origins = [spot.value - climb for spot, climb in zip(spots, climbed, strict=True)] or [0.0]
+    if not falls:
+        return gradients
+    line.remarks.append("no gradient has a sign, so they are taken to fall where the altitudes do")
+    return [
+        s._replace(value=0.0 - s.value) if bisect_right(falls, s.start) % 2 else s
+        for s in gradients
+    ]
+
+
+def _start_altitude(line: Line, gradients: list[Span]) -> float:
+    origins = [spot.value - climb for spot, climb in _climbed(line, gradients)] or [0.0]
     if (spread := max(origins) - min(origins)) > _ALTITUDE_TOLERANCE_M:
         line.remarks.append(
             f"gradients and altitudes disagree by up to {spread:.1f} m; the gradients are used, "

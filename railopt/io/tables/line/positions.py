@@ -15,11 +15,11 @@ from railopt.io.tables.cells import (
     text_of,
     tidy,
 )
-from railopt.io.tables.headings import LIMIT, Column
-from railopt.io.tables.jumps import Mark
+from railopt.io.tables.headings import Column
+from railopt.io.tables.line.jumps import Mark
+from railopt.io.tables.roles import SMALLER
 from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table
-from railopt.io.tables.vocabulary import words_of
 
 _DIGITS = r"[0-9]+(?:[.,][0-9]+)?"
 _PREFIX = re.compile(r"(km|pk|p\.k|kp|mp|ch|sta|[a-z]{0,3}k)[ .:]*(?=-?[0-9])")
@@ -34,47 +34,33 @@ _TWO_PARTS = re.compile(r"([0-9]+)(?:([.,:/\- ]) ?([0-9]+))?")
 _RANGE = re.compile(r"(?<=[\w)]) ?(?:~|～|—|-|\.\.+|至| to | bis | à ) ?(?=\w)")
 _IN_TEXT = rf"(?:[a-z]{{0,3}}k|km ?)?[0-9]+(?:[.,][0-9]+)?(?:\+{_DIGITS})?"
 _EQUATION = re.compile(rf"({_IN_TEXT})[^\d=]{{0,12}}= ?[^\d=]{{0,12}}?({_IN_TEXT})")
-_MILES_AND_PARTS = re.compile(r"miles? ?(?:and|&|\.) ?(chain|yard)s", re.IGNORECASE)
+_LETTERS = re.compile(r"^[a-z .:]+")
 _SMALL_UNITS = {MILES_CHAINS: ("ch", 2), MILES_YARDS: ("yd", 4)}
-_PARTS_OF = {"mi": ("ch", "yd", "ft"), "km": ("m",)}
 
 
 class PositionColumn:
     """Reads the cells of one column, or of a pair such as miles and chains."""
 
-    def __init__(self, table: Table, column: Column, smaller: Column | None = None) -> None:
-        self.table, self.column, self.smaller = table, column, smaller
+    def __init__(self, table: Table, column: Column) -> None:
+        self.table, self.column = table, column
+        beside = (other for other in table.columns if other.index == column.index + 1)
+        self.smaller = next((other for other in beside if other.role is SMALLER), None)
         texts = {tidy(cell).lower() for cell in table.unusual(column)}
-        bare = {re.sub(r"^[a-z .:]+", "", part) for t in texts for part in re.split("[=~-]", t)}
+        bare = {_LETTERS.sub("", part) for t in texts for part in re.split("[=~-]", t)}
         own = decimal_marks(column, {*bare, *table.cells(column)}) if texts else {"."}
         self._decimal_mark = own.pop() if len(own) == 1 else table.decimal_mark(column)
-        pluses = [found for text in bare if "+" in text and (found := _PLUS.fullmatch(text))]
-        self._in_hundreds = bool(pluses) and all(len(p[4]) == 2 and not p[3] for p in pluses)
-        self._in_hundreds &= not any(text.startswith(("k", "pk", "dk")) for text in texts)
+        self._in_hundreds = are_hundreds(table, column)
         self._has_chains = any(re.search(r"\dm.*\d ?[cy]|\d m.*\d ?[cy]", text) for text in texts)
+        self._are_plain = not texts and column.unit not in _SMALL_UNITS
         self.has_ranges = column.unit not in _SMALL_UNITS and any(map(_RANGE.search, texts))
-        if not (smaller or texts or column.is_mapped):
-            self._refuse_miles_in_disguise()
-
-    def _refuse_miles_in_disguise(self) -> None:
-        """12.40 may be miles and chains, and "Mileage (m)" is not in metres."""
-        table, column = self.table, self.column
-        titles = [" ".join(map(str, line.cells)) for line in table.block.above]
-        said = column.unit == "mi" and _MILES_AND_PARTS.search(" ".join(titles + table.notes))
-        may_be_miles = column.unit == "m" and "mileage" in words_of(column.heading)
-        may_be_miles &= any(other.unit == "mph" for other in table.columns)
-        if not (said or may_be_miles) or all(float(c).is_integer() for c in table.given(column)):
-            return
-        mapping = f"--columns '{column.heading}={column.role.title}"
-        if said:
-            cause = f"a note says {said[0]!r}; if so, give {mapping} (miles.{said[1].lower()}s)'"
-        else:
-            cause = f"is m for miles? Give {mapping} (mi)', or the same with (miles.chains) or (m)"
-        raise table.error(column, None, cause)
 
     def marks(self, side: int = 0) -> list[Mark | None]:
         """Each row's place; ``side`` chooses the start or the end of a range."""
-        marks = self.table.each(self.column, lambda cell: self._mark(cell, side))
+        if self._are_plain:
+            numbers = self.table.numbers(self.column)
+            marks = [None if at is None else Mark(at, at) for at in numbers]
+        else:
+            marks = self.table.each(self.column, lambda cell: self._mark(cell, side))
         if self.smaller is None:
             return marks
         whole = LENGTH.factors[str(self.column.unit)]
@@ -150,33 +136,21 @@ class PositionColumn:
 
     def _hundreds_of(self) -> float:
         """The unit of surveyors' stations such as 124+50."""
-        column = self.column
-        if column.unit in ("ft", "m"):
-            return LENGTH.factors[column.unit]
-        is_station = any(word.startswith("sta") for word in words_of(column.heading))
-        is_metric = any(c.role is LIMIT and c.unit != "mph" for c in self.table.columns)
-        if column.unit or is_metric or not is_station:
+        if self.column.unit not in ("ft", "m"):
             raise ValueError(
                 "is this in hundreds of feet or of metres? Put (ft) or (m) in the heading, or "
                 "write kilometres and metres with three digits, as in 12+050"
             )
-        self.table.remarks.append(f"{column.heading!r} is read as stations of 100 ft")
-        return LENGTH.factors["ft"]
+        return LENGTH.factors[self.column.unit]
 
 
-def is_smaller_part(table: Table, whole: Column, part: Column) -> bool:
-    """Whether two columns side by side are the miles and the chains, or km and m, of one place."""
-    if part.index != whole.index + 1 or part.unit not in _PARTS_OF.get(whole.unit or "", ()):
-        return False
-    if not (part.is_vague or part.role is whole.role):
-        return False
-    try:
-        pairs = list(zip(table.numbers(whole), table.numbers(part), strict=True))
-    except ValueError:
-        return False
-    one = LENGTH.factors[str(whole.unit)]
-    are_whole = all(abs(big / one - round(big / one)) < 1e-9 for big, _ in pairs if big)
-    return are_whole and (part.unit == "ch" or all((small or 0) < one for _, small in pairs))
+def are_hundreds(table: Table, column: Column) -> bool:
+    """Whether a column holds surveyors' stations, such as 124+50."""
+    texts = [tidy(cell).lower() for cell in table.unusual(column) if "+" in cell]
+    parts = (part for text in texts for part in re.split("[=~-]", text))
+    pluses = [found for part in parts if (found := _PLUS.fullmatch(_LETTERS.sub("", part).strip()))]
+    has_prefix = any(text.startswith(("k", "pk", "dk")) for text in texts)
+    return bool(pluses) and not has_prefix and all(len(p[4]) == 2 and not p[3] for p in pluses)
 
 
 def _miles_and_part(text: str, cell: Cell, small: str, digits: int) -> float:

@@ -1,0 +1,185 @@
+"""The mapping of a line's table. The other ``guess_*`` modules settle their own columns."""
+
+import re
+from itertools import pairwise
+
+from railopt.core.errors import InputError
+from railopt.data.mapping import IGNORE
+from railopt.io.tables import headings, roles
+from railopt.io.tables.cells import is_value, quoted
+from railopt.io.tables.guess import Guess
+from railopt.io.tables.headings import Column
+from railopt.io.tables.layout import Block
+from railopt.io.tables.line.guess_places import PLACING, settle_jump_list, settle_places
+from railopt.io.tables.line.guess_subjects import (
+    SUBJECT_OF,
+    settle_subjects,
+    subjects_of,
+    topics_of,
+)
+from railopt.io.tables.line.guess_units import is_english
+from railopt.io.tables.line.stations import doubt_closed_stops, settle_stations
+from railopt.io.tables.roles import UNKNOWN
+from railopt.io.tables.table import advice
+from railopt.io.tables.vocabulary import mentioned, says
+
+CHOICES = (
+    *(*PLACING, roles.SMALLER, roles.BACK, roles.AHEAD, roles.JUMP, roles.JUMP_REMARKS),
+    *(*SUBJECT_OF, roles.SENSE, roles.END_ALTITUDE, roles.END_RADIUS),
+    *(roles.END_STATION, roles.NAME, roles.TYPE, roles.PASS),
+)
+_VALUE_OF = {"limit": roles.LIMIT, "gradient": roles.GRADIENT, "curve": roles.RADIUS}
+_SPEED_IN_TEXT = re.compile(r"\d ?(km/h|kph|kmph|mph)", re.IGNORECASE)
+_VOLTAGE_IN_TEXT = re.compile(r"\d ?k?V\b")
+
+
+def guess_line(source: str, block: Block) -> Guess:
+    """Settle every column of one table."""
+    guess, topics = Guess(source, block, CHOICES), topics_of(block)
+    _recast_by_cells(guess, topics)
+    refuse_logged_run(guess)
+    _recast_by_units(guess)
+    if not settle_jump_list(guess, topics):
+        settle_subjects(guess, topics)
+        stop_rows = settle_stations(guess, topics)
+        settle_places(guess)
+        doubt_closed_stops(guess, stop_rows)
+        if not (
+            subjects_of([*block.columns, *guess.columns]) or guess.subject or guess.get(roles.NAME)
+        ):
+            guess.require("speed limit", "speed limit (km/h)")
+    _remark_on_the_rest(guess)
+    guess.finish(lambda column: _looks_like(guess, column))
+    return guess
+
+
+def refuse_logged_run(guess: Guess) -> None:
+    """Speeds that a train ran at must not pass for limits."""
+    speeds = [c for c in guess.columns if roles.LIMIT in (c.role, c.hinted) and c.unit]
+    if any(c.is_given or (c.role is roles.LIMIT and not c.is_vague) for c in speeds):
+        return
+    for column in speeds[:1]:
+        values = guess.figures(column, roles.LIMIT, "km/h" if column.unit == "mph" else column.unit)
+        # Limits are multiples of 5, be it in km/h or in mph, and change less often than each row.
+        odd = {v for v in values if all(abs(v / s - round(v / s)) > 0.05 for s in (5, 8.04672))}
+        starts_at_rest = bool(values) and values[0] < min(10, max(values) / 5)
+        is_timed = bool(guess.find(roles.CLOCK, roles.DATE))
+        is_measured = "measured" in mentioned(column.heading, "unknown")
+        is_uneven = len(odd) > len(set(values)) / 2
+        if (is_timed and (starts_at_rest or is_measured)) or (
+            is_uneven and (starts_at_rest or (is_timed and len(odd) > 3))
+        ):
+            raise InputError(
+                f"{guess.source}: this is a logged run, and not a line: {column.heading!r} holds "
+                "the speeds at which a train ran. A log can be read only for its power, as a "
+                f"demand. If these are limits, give {advice(guess.name(column), 'speed limit')}"
+            )
+
+
+def _recast_by_cells(guess: Guess, topics: set[str]) -> None:
+    """Headings such as "From" and "Station" stand over names as well as over positions."""
+    named = {roles.START: roles.STATION, roles.END: roles.END_STATION, roles.POSITION: roles.NAME}
+    for column in guess.find(*named, roles.STATION, roles.END_STATION, roles.SENSE, roles.VALUE):
+        cells = guess.given(column)[:200]
+        share = sum(map(is_value, cells)) / max(len(cells), 1)
+        subjects = [role for topic, role in _VALUE_OF.items() if topic in topics]
+        if column.is_given:
+            continue
+        if column.role is roles.SENSE and share > 0.5:
+            guess.recast(column, roles.GRADIENT, "it holds numbers")
+        elif column.role is roles.VALUE and len(subjects) == 1:
+            guess.recast(column, subjects[0], "by the table's title")
+        elif column.role in named and share < 0.5 and not column.unit:
+            guess.recast(column, named[column.role], "it holds names")
+        elif not column.role.quantity and share == 1 and all("+" in str(c) for c in cells):
+            role = roles.END if column.role is roles.END_STATION else roles.POSITION
+            guess.recast(column, role, "it holds chainage")
+
+
+def _recast_by_units(guess: Guess) -> None:
+    """A unit such as km/h names the column that a line still lacks, in whatever language."""
+    sharing = {
+        roles.POSITION: PLACING,
+        roles.LIMIT: (roles.LIMIT,),
+        roles.GRADIENT: (roles.GRADIENT, roles.RISE, roles.FALL),
+    }
+    for role, others in sharing.items():
+        hinted = [column for column in guess.find(UNKNOWN) if column.hinted is role]
+        if len(hinted) != 1 or guess.find(*others) or mentioned(hinted[0].heading, "unknown"):
+            continue
+        values = guess.figures(hinted[0], role, hinted[0].unit)
+        # A word that is not known may mean a fall, or the length of each row.
+        fits = {
+            roles.POSITION: values[:1] == [0] and len(values) > 4 and values == sorted(values),
+            roles.GRADIENT: min(values, default=0) < 0,
+        }
+        if fits.get(role, True):
+            why = f"it is the only column in {hinted[0].unit}"
+            guess.assume(hinted[0], role, why, hinted[0].unit)
+
+
+def _remark_on_the_rest(guess: Guess) -> None:
+    for column in guess.unsettled():
+        texts, name = [str(cell) for cell in guess.given(column)[:1000]], guess.name(column)
+        if speed := next(filter(_SPEED_IN_TEXT.search, texts), None):
+            guess.remarks.append(f"{quoted(speed)} under {name!r} is not used as a speed limit")
+        stations = (text for text in texts if "station" in mentioned(text, "cells"))
+        if not guess.get(roles.STATION, roles.NAME) and (station := next(stations, None)):
+            remedy = f"{advice(name, 'name')} reads the stations among them"
+            guess.remarks.append(f"{quoted(station)} under {name!r} is not a stop; {remedy}")
+        if column.role is roles.DWELL:
+            guess.leave(column, "a line has no dwells")
+            guess.remarks.append(f"a line has no dwells; give those under {name!r} with --dwell")
+        if column.role is roles.VOLTAGE:
+            guess.doubt(column, "is the line wired?", roles.WIRE.title, IGNORE)
+
+
+def _looks_like(guess: Guess, column: Column) -> str | None:
+    """Why a column that nothing took could change the answer, if it could."""
+    cells = guess.given(column)
+    if column.role in (roles.NAME, roles.TYPE, roles.PASS, roles.TUNNEL):
+        return None
+    if any(other.is_given and other.role is column.hinted for other in guess.columns):
+        return None
+    if column.role in (*CHOICES, roles.OUTPUT, roles.VALUE) or column.hinted:
+        return f"may be a {(column.hinted or column.role).title}"
+    if column.role is not UNKNOWN:
+        return None
+    is_named = mentioned(column.heading, "headings") & headings.MATTERS
+    if is_named or "matters" in mentioned(column.heading, "unknown"):
+        return "its heading names something that changes the answer"
+    if any(_VOLTAGE_IN_TEXT.search(str(cell)) for cell in cells[:1000]):
+        return "may say where the line is wired"
+    if any(map(is_value, cells)):
+        return _figures_look_like(guess, column)
+    has_stations = guess.get(roles.STATION, roles.NAME)
+    if all(says(cell, "yes", "no") for cell in cells):
+        # An English heading that is not known seldom means a stop or a wire.
+        may_matter = (has_stations and cells[1:]) or not is_english(guess)
+        return "may say where trains stop, or where the line is wired" if may_matter else None
+    own = [cell for cell in guess.cells(column) if cell != ""]
+    if not has_stations and len(own) == len(cells) > 1 and own[0] == guess.cells(column)[0]:
+        return "may name the stations"
+    return None
+
+
+def _figures_look_like(guess: Guess, column: Column) -> str | None:
+    values = guess.figures(column, roles.ALTITUDE, "m")
+    has_profile = guess.get(roles.GRADIENT, roles.FALL, roles.ALTITUDE)
+    if not column.heading:
+        return "holds figures"
+    if not guess.get(*SUBJECT_OF) or not guess.get(*PLACING):
+        return "holds figures that the table may need"
+    if values and not has_profile and (min(values) < 0 or _has_profile_unit(column)):
+        return "may give the gradients or the altitudes"
+    if len(set(values)) > 1 and all(value % 5 == 0 and 10 <= value <= 350 for value in values):
+        return None if re.search(r"[(\[]", column.heading) else "its figures look like speed limits"
+    if (anchor := guess.get(roles.POSITION, roles.START)) and not guess.get(roles.END):
+        steps = [abs(b - a) for a, b in pairwise(guess.figures(anchor, roles.ALTITUDE, "m"))]
+        if len(set(steps)) > 1 and [round(step, 6) for step in steps] == values[:-1]:
+            return "may be the length of each row"
+    return None
+
+
+def _has_profile_unit(column: Column) -> bool:
+    return any(headings.unit_among(column.heading, r) for r in (roles.GRADIENT, roles.ALTITUDE))

@@ -1,0 +1,197 @@
+"""Which columns give a line's limits, gradients, curves, wires and tunnels."""
+
+import re
+from collections.abc import Iterable
+
+from railopt.data.mapping import IGNORE
+from railopt.io.tables import headings, roles
+from railopt.io.tables.cells import is_value, quoted
+from railopt.io.tables.guess import Guess
+from railopt.io.tables.headings import Column
+from railopt.io.tables.layout import Block
+from railopt.io.tables.line.guess_units import is_in_miles, positions_in, with_unit
+from railopt.io.tables.roles import FALL, GRADIENT, LIMIT, REVERSE_LIMIT, RISE, SENSE
+from railopt.io.tables.table import EVERY_ROW, advice
+from railopt.io.tables.vocabulary import meanings_of, mentioned, says, words_of
+
+SUBJECT_OF = {
+    LIMIT: "limit",
+    REVERSE_LIMIT: "reverse limit",
+    roles.POWER_LIMIT: "power limit",
+    **dict.fromkeys((GRADIENT, RISE, FALL), "gradient"),
+    roles.ALTITUDE: "altitude",
+    roles.RADIUS: "curve",
+    roles.WIRE: "wire",
+    roles.NEUTRAL: "neutral",
+    **dict.fromkeys((roles.AREA, roles.TUNNEL), "tunnel"),
+    **dict.fromkeys((roles.STATION, roles.STOP), "station"),
+}
+_SYNONYMS = {"limit?": "limit", "radius": "curve", "stop": "station"}
+_WAYS = {"way", "rise", "fall", "onward", "increasing", "decreasing"}
+
+
+def subjects_of(columns: Iterable[Column]) -> set[str]:
+    """The subjects that a table has a column for."""
+    return {SUBJECT_OF[column.role] for column in columns if column.role in SUBJECT_OF}
+
+
+def topics_of(block: Block) -> set[str]:
+    """What a table is said to be about: by its headings, else its title, else its sheet's name."""
+    in_headings = {topic for column in block.columns for topic in column.topics}
+    in_titles = (mentioned(title, "headings") for title in (block.title, block.sheet.name))
+    for found in (in_headings, *in_titles):
+        if topics := {_SYNONYMS.get(topic, topic) for topic in found} & headings.TOPICS:
+            return topics
+    return set()
+
+
+def settle_subjects(guess: Guess, topics: set[str]) -> None:
+    """Settle everything that holds over a stretch, and the altitudes."""
+    _settle_directions(guess)
+    _recast_wires_and_power(guess, topics)
+    _settle_gradients(guess)
+    single = (LIMIT, REVERSE_LIMIT, roles.POWER_LIMIT, roles.ALTITUDE, roles.END_ALTITUDE)
+    for role in (*single, roles.RADIUS, roles.WIRE, roles.NEUTRAL, roles.AREA):
+        if column := guess.choose(role):
+            with_unit(guess, column)
+    if guess.get(roles.RADIUS) and (column := guess.choose(roles.END_RADIUS)):
+        with_unit(guess, column)
+    for column in [] if guess.get(roles.AREA) else guess.find(roles.TUNNEL)[:1]:
+        said = {meaning for c in guess.given(column) for meaning in mentioned(str(c), "headings")}
+        has_figures = any(is_value(c) and not says(c, "yes", "no") for c in guess.given(column))
+        if (has_figures or said & {"start", "end"}) and not column.is_given:
+            guess.doubt(column, "write yes in each row that lies in a tunnel", IGNORE)
+        else:
+            guess.assign(column, roles.TUNNEL)
+    if not subjects_of(guess.columns):
+        _settle_bare_stretches(guess, topics)
+
+
+def _settle_directions(guess: Guess) -> None:
+    """Of two limits that name a direction each, one is for trains against the order of the rows."""
+    directed = [c for c in guess.find(LIMIT) if c.meanings & _WAYS]
+    if len(directed) != 2 or guess.find(REVERSE_LIMIT) or all(c.is_given for c in directed):
+        return
+    anchor = guess.get(roles.START, roles.POSITION)
+    positions = positions_in(guess, anchor, anchor.unit or "m") if anchor else []
+    counts_up = positions[:1] <= positions[-1:]
+
+    def runs_with_rows(column: Column) -> bool:
+        # Where a line is measured in miles, its Down direction is that of rising mileage.
+        is_down = is_in_miles(guess) and "fall" in column.meanings
+        is_up = is_in_miles(guess) and "rise" in column.meanings
+        if counts_up:
+            return is_down or bool(column.meanings & {"increasing", "onward"})
+        return is_up or bool(column.meanings & {"decreasing", "onward"})
+
+    onward, reverse = sorted(directed, key=lambda c: (not c.is_given, not runs_with_rows(c)))
+    guess.recast(reverse, REVERSE_LIMIT, "for trains against the order of the rows", is_vague=False)
+    guess.remarks.append(
+        f"{onward.heading!r} is taken for trains that run in the order of the rows, and "
+        f"{reverse.heading!r} for the other way; to exchange them, give "
+        f"{advice(guess.name(reverse), LIMIT.title)}"
+    )
+
+
+def _recast_wires_and_power(guess: Guess, topics: set[str]) -> None:
+    if topics & {"wire", "neutral"} and not subjects_of(guess.columns):
+        for column in guess.find(roles.TYPE, roles.VALUE, roles.VOLTAGE)[:1]:
+            guess.recast(column, roles.WIRE, "by the table's title")
+    for column in guess.find(roles.VOLTAGE):
+        if guess.find(roles.WIRE):
+            guess.leave(column, "another column gives the wires")
+        elif guess.given(column)[1:] or not guess.is_plain:
+            guess.recast(column, roles.WIRE, "a voltage means a wire")
+    for column in guess.find(roles.OUTPUT):
+        if "greatest" in mentioned(f"{column.heading} {guess.block.sheet.name}", "cells"):
+            guess.recast(column, roles.POWER_LIMIT, column.why)
+
+
+def _settle_gradients(guess: Guess) -> None:
+    """From one column, from a rise and a fall, or from one column and the sense of each row."""
+    for column in guess.find(GRADIENT):
+        is_fall = any(len(word) > 1 and says(word, "fall") for word in words_of(column.heading))
+        if is_fall and guess.get(RISE) and not guess.get(FALL) and not column.is_given:
+            guess.recast(column, FALL, "beside a rise, this word means a fall")
+        elif column != guess.get(GRADIENT) and _are_senses(guess, column):
+            guess.recast(column, SENSE, "it holds words for rise and fall", unit=None)
+    if (fall := guess.get(FALL)) and guess.given(fall) and not guess.find(GRADIENT):
+        with_unit(guess, guess.assign(fall, FALL))
+        if rise := guess.get(RISE):
+            with_unit(guess, guess.assign(rise, RISE))
+        elif not fall.is_given:
+            guess.insist(fall, "is positive downhill here?", FALL.title, GRADIENT.title)
+    elif column := guess.choose(GRADIENT, RISE):
+        column = with_unit(guess, guess.assign(column, GRADIENT))
+        if (note := _note_on_signs(guess)) and not column.is_given:
+            guess.assume(column, FALL, f"the note {quoted(note)} turns its signs", column.unit)
+        else:
+            _settle_sense(guess, column)
+
+
+def _settle_sense(guess: Guess, gradient: Column) -> None:
+    """Gradients without a sign may have it in another column, under any heading."""
+    for column in guess.find(SENSE)[:1]:
+        if {str(c).lower() for c in guess.given(column)} in (
+            {"down"},
+            {"dn"},
+        ) and not column.is_given:
+            guess.doubt(column, "is this the name of the line?", IGNORE, SENSE.title)
+        else:
+            guess.assign(column, SENSE)
+        return
+    others = [column for column in guess.unsettled() if not column.role.quantity]
+    slopes = guess.figures(gradient, GRADIENT, gradient.unit) if others else []
+    for column in others if any(slopes) and min(slopes) >= 0 else ():
+        words = [str(cell) for cell in guess.given(column)[:1000] if not is_value(cell)]
+        falls = [word for word in words if says(word, "fall")]
+        is_hand = guess.get(roles.RADIUS) and all(says(word, "hand") for word in words)
+        is_labelled = column.role in (roles.DIRECTION, roles.TYPE) or not column.heading
+        if is_hand or column.role in (roles.STATION, roles.NAME, roles.CODE, roles.END_STATION):
+            continue
+        has_both = any(says(w, "rise") for w in words) and _are_senses(guess, column)
+        # "Down" may name a track, and one letter may mean anything.
+        is_of_slopes = any(len(word.encode()) > 2 and word.lower() != "down" for word in falls)
+        has_dashes = "-" in guess.cells(column) and "+" in words
+        if has_both and (falls or has_dashes) and (is_labelled or is_of_slopes):
+            guess.assign(column, SENSE, "it holds words for rise and fall", unit=None)
+            return
+        if falls or any("downhill" in mentioned(word, "cells") for word in words):
+            cause = "no gradient has a sign; does this column say which ones fall?"
+            guess.doubt(column, cause, SENSE.title, IGNORE)
+
+
+def _are_senses(guess: Guess, column: Column) -> bool:
+    return all(says(cell, "rise", "fall", "level") for cell in guess.given(column))
+
+
+def _note_on_signs(guess: Guess) -> str | None:
+    """A note that says that positive is downhill, or negative uphill."""
+    for text in guess.texts_around():
+        for clause in re.split(r"[,;.]| and ", text.replace("+", " plus ")):
+            found = mentioned(clause, "cells") & {"positive", "negative", "uphill", "downhill"}
+            if found in ({"positive", "downhill"}, {"negative", "uphill"}):
+                return text.strip()
+    return None
+
+
+def _settle_bare_stretches(guess: Guess, topics: set[str]) -> None:
+    """Rows with only a start and an end, under a title such as "Neutral sections"."""
+    block, kinds = (
+        guess.block,
+        {"neutral": roles.NEUTRAL, "wire": roles.WIRE, "tunnel": roles.TUNNEL},
+    )
+    titles = (block.title, block.sheet.name, *(c.heading for c in block.columns if c.topics))
+    # "Wire-free" and "Not electrified" have the word too, so a title must be understood whole.
+    said = {
+        meaning for title in titles for meaning in meanings_of(words_of(title), "headings") or ()
+    }
+    if given := headings.given_for(EVERY_ROW, block.sheet.name):
+        said = topics = set(headings.recognise(given).meanings)
+    if len(topics) == 1 and min(topics) in said & kinds.keys():
+        guess.subject = kinds[min(topics)]
+    elif topics & kinds.keys() and topics <= kinds.keys():
+        remedy = advice(EVERY_ROW, *(kinds[topic].title for topic in sorted(topics)))
+        guess.doubts.append(
+            f"{guess.source}: {guess.lacks('electrified', 'electrified')}, or give {remedy}"
+        )

@@ -1,0 +1,133 @@
+"""The unit of a line's column whose heading has none, where only one unit makes sense."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from statistics import median
+
+from railopt.io import quantities as units
+from railopt.io.quantities import MILES_CHAINS, MILES_YARDS
+from railopt.io.tables import roles
+from railopt.io.tables.guess import Guess
+from railopt.io.tables.headings import Column, unit_among
+from railopt.io.tables.line.positions import PositionColumn, are_hundreds
+from railopt.io.tables.table import TableError
+from railopt.io.tables.vocabulary import key_of, meanings_of, words_of
+
+MILES = ("mi", MILES_CHAINS, MILES_YARDS, "ch", "yd")
+_MILES_AND_PARTS = re.compile(r"miles? ?(?:and|&|\.) ?(chain|yard)s", re.IGNORECASE)
+_SHORTEST_LINE_M, _LONGEST_LINE_M, _LONGEST_USUAL_ROW_M = 300.0, 3e6, 150e3
+_FASTEST_IN_MPH = 125
+_FEWEST_ROWS = 3
+
+
+def positions_in(guess: Guess, column: Column, unit: str | None) -> list[float]:
+    """A column's positions in metres if it had this unit; none if it cannot be read so."""
+    remarks = list(guess.remarks)
+    try:
+        marks = PositionColumn(guess, replace(column, role=roles.POSITION, unit=unit)).marks()
+    except TableError:
+        return []
+    finally:
+        guess.remarks = remarks
+    return [mark.after for mark in marks if mark]
+
+
+def is_in_miles(guess: Guess) -> bool:
+    """Whether the table measures its line in miles."""
+    return any(
+        column.unit in MILES or re.search(r"\d ?m.*\d ?[cy]", str(guess.cells(column)[0]).lower())
+        for column in guess.columns
+        if column.role.quantity is units.CHAINAGE and key_of(column.heading) != "ch"
+    )
+
+
+def with_position_unit(guess: Guess, column: Column) -> Column:
+    """Decide by the length that each unit would give the line and its rows."""
+    words, is_metric = words_of(column.heading), _is_metric(guess)
+    said = _MILES_AND_PARTS.search(" ".join(guess.texts_around()))
+    if column.unit and column.is_given:
+        return column
+    if said and column.unit in ("mi", None) and positions_in(guess, column, "mi"):
+        unit = f"miles.{said[1].lower()}s"
+        return guess.assume(column, column.role, f"a note says {said[0]!r}", unit)
+    if not column.unit and are_hundreds(guess, column):
+        if is_metric or not any(word.startswith("sta") for word in words):
+            return column
+        return guess.assume(column, column.role, "it counts stations of 100 ft", "ft")
+    if words == ["ch"]:  # Short for chainage, more often than for chains.
+        is_in_metres = is_metric and _is_ordinary(positions_in(guess, column, "m"))
+        choices = ["m"] if is_in_metres else ["m", "km", "ch"] if is_metric else ["m", "ch"]
+    elif "mileage" in words and column.unit in ("m", None) and not is_metric:
+        choices = ["mi", MILES_CHAINS, "m"]
+    elif column.unit or positions_in(guess, column, None):
+        return column
+    else:
+        choices = ["km", "m"] if is_metric else ["km", "m", "mi", "ft"]
+    by_result = {tuple(positions_in(guess, column, unit)): unit for unit in reversed(choices)}
+    readings = {unit: at for at, unit in reversed(by_result.items()) if at}
+    if len(guess.lines) >= _FEWEST_ROWS or column.unit:
+        readings = {unit: at for unit, at in readings.items() if _is_ordinary(at)} or readings
+    if not readings or list(readings) == [column.unit]:
+        return column
+    shown = {u: f"the line is {(max(at) - min(at)) / 1e3:.6g} km" for u, at in readings.items()}
+    return guess.decide_unit(column, shown, "no other unit gives a line of ordinary length")
+
+
+def with_unit(guess: Guess, column: Column) -> Column:
+    """Decide by a note, by the table's other units, or by what railways have."""
+    quantity = column.role.quantity
+    if quantity is None or column.unit or guess.figures(column, column.role, None):
+        return column
+    values = [abs(v) for v in guess.figures(column, column.role, next(iter(quantity.factors))) if v]
+    if not values:
+        return column
+    if quantity in (units.SPEED, units.SLOPE) and (unit := _unit_in_notes(guess, column)):
+        return guess.assume(column, column.role, "a note says so", unit)
+    least, most = min(values), max(values)
+    if quantity is units.SPEED:
+        is_kmh = _is_metric(guess) and (most > _FASTEST_IN_MPH or not is_english(guess))
+        fitting = {"km/h": not is_in_miles(guess), "mph": not is_kmh}
+    elif quantity is units.SLOPE:
+        fitting = {"‰": most <= 100, "%": most <= 10, units.ONE_IN_N: least >= 15}
+    elif quantity is units.BEND:
+        is_radius = least >= 20
+        fitting = {"m": is_radius, "ft": is_radius and not _is_metric(guess)}
+    elif quantity is units.LENGTH:
+        fitting = {"m": True, "ft": not _is_metric(guess)}
+    else:
+        fitting = {"m^2": quantity is units.AREA}
+    shown = {unit: f"up to {most:g} {unit}" for unit, fits in fitting.items() if fits}
+    return guess.decide_unit(column, shown, "no other unit fits its figures and the table")
+
+
+def _is_ordinary(positions: Sequence[float]) -> bool:
+    steps = [abs(b - a) for a, b in pairwise(positions)]
+    is_long_enough = _SHORTEST_LINE_M <= sum(steps) <= _LONGEST_LINE_M
+    return is_long_enough and median(steps) <= _LONGEST_USUAL_ROW_M
+
+
+def _is_metric(guess: Guess) -> bool:
+    found = {column.unit for column in guess.columns}
+    if found & {"mph", "ft"} or is_in_miles(guess):
+        return False
+    has_plus = any(re.search(r"\d\+\d{3}", str(cell)) for cell in guess.lines[0].cells)
+    return bool(found & {"km", "m", "km/h", "‰"}) or has_plus or not is_english(guess)
+
+
+def is_english(guess: Guess) -> bool:
+    """Only railways that write English give speeds in mph."""
+    words = (word for column in guess.columns for word in words_of(column.heading) if word[3:])
+    is_foreign = (
+        meanings_of([w], "headings") and not meanings_of([w], "headings", "en") for w in words
+    )
+    return not any(is_foreign) and all(c.heading[:1].isascii() for c in guess.columns)
+
+
+def _unit_in_notes(guess: Guess, column: Column) -> str | None:
+    """The unit in a note such as "All speeds are in mph"."""
+    clauses = (part for text in guess.texts_around() for part in re.split(r"[,;.]| and ", text))
+    found = {unit_among(clause, column.role) for clause in clauses if not re.search(r"\d", clause)}
+    found -= {None, "m/m", "m/s"}
+    return found.pop() if len(found) == 1 else None
