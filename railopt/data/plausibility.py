@@ -40,6 +40,8 @@ def _of_positions(track: Track) -> Iterator[str]:
         return
     tables = {
         "speed limits": [row[0] for row in track.speed_limits_kmh],
+        "reverse speed limits": [row[0] for row in track.reverse_speed_limits_kmh],
+        "power limits": [row[0] for row in track.power_limits_kw],
         "gradients": [row[0] for row in track.gradients_permil],
         "curves": [row[0] for row in track.curves_m],
         "wires": [end for row in track.electrified_m or () for end in row],
@@ -56,7 +58,9 @@ def _of_positions(track: Track) -> Iterator[str]:
 
 
 def _of_profile(track: Track) -> Iterator[str]:
-    limits = {limit for _, limit in track.speed_limits_kmh}
+    if powers := [power for _, power in track.power_limits_kw if power < 20]:
+        yield f"a limit of {powers[0]:g} kW would move no train; is it in MW?"
+    limits = {limit for _, limit in (*track.speed_limits_kmh, *track.reverse_speed_limits_kmh)}
     are_round = all(abs(limit / 5 - round(limit / 5)) < 1e-6 for limit in limits)
     in_ms = all(abs(limit * 3.6 / 5 - round(limit * 3.6 / 5)) < 0.04 for limit in limits)
     from_mph = all(abs(limit / _MPH - round(limit / _MPH)) < 1e-6 for limit in limits)

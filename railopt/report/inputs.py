@@ -11,7 +11,7 @@ from railopt.io.load import BUNDLED, bundled_names
 from railopt.report.cells import name_and_unit
 from railopt.studies.check.descriptions import gist_of
 from railopt.studies.common.inputs import WRITTEN_ARGUMENTS
-from railopt.studies.common.result import Result
+from railopt.studies.common.result import MAPPING_TITLE, Result
 
 _LONGEST_LIST = 6
 _NOT_FACTS = ("name", "description")
@@ -34,7 +34,7 @@ class Described(NamedTuple):
 
 
 def described_cases(result: Result) -> list[Described]:
-    """Every case that the study used, and the cases inside those."""
+    """Every case that the study used, the cases inside those, and how tables were read."""
     pending = [case for case in result._used.cases.values() if isinstance(case, Case)]
     described = []
     while pending:
@@ -45,6 +45,9 @@ def described_cases(result: Result) -> list[Described]:
             dict.fromkeys(filter(None, [case.description.rstrip("."), gist_of(case)]))
         )
         described.append(Described(title, about, list(_facts(case, "", _said_assumed(case)))))
+    if result.mapping and result.study != "check":  # That study shows it as a table of its own.
+        facts = [Fact(line.item, line.read_as) for line in result.mapping]
+        described.append(Described(MAPPING_TITLE, "", facts))
     return described
 
 

@@ -60,7 +60,9 @@ REFUSED = {
     "'Train number 2' is not": "Station,Departure,Train number 2|A,8:00,9:00|B,8:10,9:10",
     "'closed': do trains stop": f"{HEAD},Remarks|A,,8:00,|B,8:10,8:10,closed|C,8:20,,",
     "two times": f"{HEAD},Stop|A,,8:00,yes|B,8:05,8:06,no|C,8:10,,yes",
-    "8.25 is a time of day; in h, it is a number|8.1 is a time of day": workbook({"T": rows(f"{HEAD}|A,,8.1|B,8.25")}),
+    "8.25 is a time of day; in h, it is a number|8.1 is a time of day": workbook(
+        {"T": rows(f"{HEAD}|A,,8.1|B,8.25")}
+    ),
 }
 
 

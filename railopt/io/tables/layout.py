@@ -190,7 +190,7 @@ def _joined(parts: list[str], index: int, sheet: str) -> Column:
         so_far, own = recognise(" ".join(kept)), recognise(part)
         repeats_unit = so_far.unit and unit_in(part, so_far.role) == so_far.unit
         translates = so_far.role is own.role is not UNKNOWN and own.unit in (None, so_far.unit)
-        if not (repeats_unit or translates):
+        if not (repeats_unit or (translates and own.meanings <= so_far.meanings)):
             kept.append(part)
     whole = column_for(" ".join(kept), index, sheet)
     if whole.role is not UNKNOWN or whole.is_given:

@@ -25,7 +25,7 @@ _MOST_LOSS_CURVES = 5
 
 
 def draw(result: CheckResult) -> dict[str, Figure]:
-    """One figure, named after the kind of case; none if the file has no usable entry."""
+    """A figure named after the kind of case; none if the file has no usable entry."""
     drawers = {
         "sections": _line,
         "forces": _forces,
@@ -37,22 +37,28 @@ def draw(result: CheckResult) -> dict[str, Figure]:
     }
     for field, drawer in drawers.items():
         if len(getattr(result, field)):
-            return {result.kind: drawer(result)}
+            taper = {"charge_taper": _taper(result)} if len(result.taper) else {}
+            return {result.kind: drawer(result), **taper}
     return {}
 
 
 def _line(result: CheckResult) -> Figure:
     sections = result.sections
     has_curves, has_wires = "least_radius_m" in sections, "electrified" in sections
-    figure, axes = panels(3 + has_curves, height=1.4)
+    more = [name for name in ("least_radius_m", "power_limit_kw") if name in sections]
+    figure, axes = panels(3 + len(more), height=1.4)
     limit, gradient, altitude = axes[:3]
     km, height = sections["position_m"] / 1000, sections["altitude_m"]
     if sections["limit_kmh"].min() < NO_LIMIT_KMH:
-        limit.step(km, sections["limit_kmh"], where="post", color=LIMIT)
-        limit.set_ylim(0, 1.1 * sections["limit_kmh"].max())
+        limit.step(km, sections["limit_kmh"], where="post", color=LIMIT, label="Onward")
+        limit.set_ylim(0, 1.1 * sections.filter(like="limit_kmh").max(axis=None))
     else:
         limit.text(0.5, 0.5, "None: the train's top speed", ha="center", transform=limit.transAxes)
         limit.set_yticks([])
+    if "reverse_limit_kmh" in sections:
+        reverse = sections["reverse_limit_kmh"]
+        limit.step(km, reverse, "--", where="post", color=BASELINE, label="In reverse")
+        limit.legend(loc="lower center", ncols=2)
     limit.set_ylabel("Speed limit (km/h)")
     gradient.step(km, sections["gradient_permil"], where="post", color=OPTIMAL)
     gradient.set_ylabel("Gradient (‰)")
@@ -60,11 +66,14 @@ def _line(result: CheckResult) -> Figure:
     floor = height.min() - 0.1 * relief
     altitude.fill_between(km, height, floor, facecolor=TERRAIN)
     altitude.plot(km, height, color=BASELINE)
-    altitude.set(ylabel="Altitude (m)", ylim=(floor, floor + (1.2 + 0.2 * has_wires) * relief))
+    altitude.set(ylabel="Altitude (m)", ylim=(floor, floor + (1.4 if has_wires else 1.2) * relief))
     if has_curves:
         curvature = (1000 / sections["least_radius_m"]).fillna(0)
         axes[3].step(km, curvature, where="post", color=PALETTE[2])
         axes[3].set_ylabel("Curvature (1/km)")
+    if "power_limit_kw" in sections:
+        axes[-1].hlines(sections["power_limit_kw"][:-1], km[:-1], km[1:], color=PALETTE[3])
+        axes[-1].set(ylabel="Power limit (kW)", ylim=(0, None))
     if has_wires:
         _mark_wires(altitude, sections, floor + 1.3 * relief)
     if len(result.equipment):
@@ -104,7 +113,7 @@ def _mark_substations(axes: Axes, equipment: pd.DataFrame, level: float) -> None
 
 def _forces(result: CheckResult) -> Figure:
     has_losses = len(result.losses) > 0
-    figure, (axes, *below) = panels(1 + has_losses, height=2.6)
+    figure, (axes, *below) = panels(2 if has_losses else 1, height=2.6)
     forces = result.forces
     curves = {
         "Traction": "traction_kn",
@@ -141,6 +150,14 @@ def _losses(axes: Axes, losses: pd.DataFrame) -> str:
     return mode
 
 
+def _taper(result: CheckResult) -> Figure:
+    figure, (axes,) = panels(1, height=2.2)
+    soc, share = result.taper["soc"].tolist(), result.taper["share"].tolist()
+    axes.plot(100 * np.array([0, *soc, 1]), 100 * np.array([share[0], *share, share[-1]]))
+    axes.set(xlabel="State of charge (%)", ylabel="Charging power (%)", ylim=(0, None))
+    return captioned(figure, "The share of its charging power that the battery takes as it fills.")
+
+
 def _timetable(result: CheckResult) -> Figure:
     calls = result.calls.dropna(subset="minutes")
     names = list(dict.fromkeys(calls["station"]))
@@ -151,6 +168,11 @@ def _timetable(result: CheckResult) -> Figure:
     axes.plot(minutes.ravel(), np.repeat([names.index(name) for name in calls["station"]], 2), ".-")
     step = -(-len(names) // _MOST_NAMED_CALLS)
     axes.set_yticks(range(0, len(names), step), [str(name)[:24] for name in names[::step]])
+    if "mass_t" in calls:
+        changes = calls[calls["mass_t"].diff() != 0].dropna(subset="mass_t")
+        for station, minute, mass in changes[["station", "minutes", "mass_t"]].to_numpy():
+            place = minute, names.index(station)
+            axes.annotate(f"{mass:g} t", place, (4, 4), textcoords="offset points")
     axes.invert_yaxis()
     axes.set_xlabel("Time from the first departure (min)")
     return captioned(

@@ -114,6 +114,9 @@ def facts_of(case: Case) -> dict[str, str]:
             if case.tunnel_resistance_kn_per_kmh2:
                 areas, added = zip(*case.tunnel_resistance_kn_per_kmh2, strict=True)
                 facts["Tunnel resistance"] = f"{_span(added, 'kN/(km/h)²')} in {_span(areas, 'm²')}"
+        case Timetable():
+            if masses := [call.mass_t for call in case.calls if call.mass_t]:
+                facts["Mass"] = _span(masses, "t")
         case Demand():
             facts["Time"] = f"{_span(case.time_s, 's')} in {len(case.time_s)} rows"
             facts["Step"] = _span(np.diff(case.time_s).round(6).tolist(), "s")
@@ -165,6 +168,10 @@ def _track_facts(track: Track) -> dict[str, str]:
         "Tunnels": f"{len(track.tunnels)}, {tunnel_length:g} m in all" if track.tunnels else "none",
         "Points of interest": str(len(track.points_of_interest) or "none"),
     }
+    if track.reverse_speed_limits_kmh:
+        facts["Speed limit in reverse"] = _span(sections["reverse_limit_kmh"].tolist(), "km/h")
+    if powers := [power for _, power in track.power_limits_kw if math.isfinite(power)]:
+        facts["Limit on power"] = _span(powers, "kW")
     if track.electrified_m is not None:
         facts["Electrified"] = _stretches(track.electrified_m)
     if track.neutral_m:

@@ -26,7 +26,7 @@ def tables_of(case: Case) -> dict[str, pd.DataFrame]:
             tables = {"sections": sections_of(case), "stops": stops.reset_index(names="stop")}
             return tables | (tables_of(case.timetable) if case.timetable else {})
         case Train():
-            return {"forces": _forces(case), "losses": _losses(case)}
+            return {"forces": _forces(case), "losses": _losses(case), "taper": _taper(case)}
         case Timetable():
             return {"calls": _calls(case)}
         case Journey():
@@ -50,7 +50,8 @@ def tables_of(case: Case) -> dict[str, pd.DataFrame]:
 def sections_of(track: Track) -> pd.DataFrame:
     """One row wherever something changes, and one at the end of the line."""
     start, end = track.stops_m[0], track.length_m
-    tables = (track.speed_limits_kmh, track.gradients_permil, track.curves_m)
+    limits = (track.speed_limits_kmh, track.reverse_speed_limits_kmh, track.power_limits_kw)
+    tables = (*limits, track.gradients_permil, track.curves_m)
     changes = {row[0] for rows in tables for row in rows if start < row[0] < end}
     wires = [*(track.electrified_m or ()), *track.neutral_m]
     changes |= {edge for stretch in wires for edge in stretch if start < edge < end}
@@ -67,6 +68,11 @@ def sections_of(track: Track) -> pd.DataFrame:
         "gradient_permil": held(track.gradients_permil or [(0, 0)])[:, 1],
         "altitude_m": np.array(track.altitudes_m(positions.tolist())),
     }
+    if track.reverse_speed_limits_kmh:
+        columns["reverse_limit_kmh"] = held(track.reverse_speed_limits_kmh)[:, 1]
+    if track.power_limits_kw:
+        power = held([(-math.inf, math.inf), *track.power_limits_kw])[:, 1]
+        columns["power_limit_kw"] = np.where(np.isfinite(power), power, np.nan)
     if track.curves_m:
         radius = np.abs(held(track.curves_m)[:, 1:]).min(axis=1)
         columns["least_radius_m"] = np.where(np.isfinite(radius), radius, np.nan)
@@ -92,7 +98,14 @@ def _calls(timetable: Timetable) -> pd.DataFrame:
     first = times.min(axis="columns")
     clocks["minutes"] = (first - first.iloc[0]) / 60
     clocks["dwell_s"] = times["departure"] - times["arrival"]
+    if any(call.mass_t for call in timetable.calls):
+        clocks["mass_t"] = pd.Series([call.mass_t for call in timetable.calls], dtype=float).ffill()
     return clocks
+
+
+def _taper(train: Train) -> pd.DataFrame:
+    rows = train.battery.charge_taper if train.battery else ()
+    return pd.DataFrame(rows, columns=["soc", "share"] if rows else None)
 
 
 def _losses(train: Train) -> pd.DataFrame:
@@ -108,7 +121,7 @@ def _losses(train: Train) -> pd.DataFrame:
 
 
 def _forces(train: Train) -> pd.DataFrame:
-    from railopt.physics.motion import laws  # It imports Numba, which no other kind needs.
+    from railopt.physics.motion import laws, limits  # They import Numba, which only this needs.
 
     vehicle = laws.vehicle_of(train)
     speed_kmh = np.linspace(0, train.max_speed_kmh, 161)
@@ -116,8 +129,8 @@ def _forces(train: Train) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "speed_kmh": speed_kmh,
-            "traction_kn": laws.traction_limit(vehicle, speed) / KILO,
-            "regen_kn": laws.regen_limit(vehicle, speed) / KILO,
+            "traction_kn": limits.traction_limit(vehicle, speed) / KILO,
+            "regen_kn": limits.regen_limit(vehicle, speed) / KILO,
             "resistance_kn": laws.running_resistance(vehicle, speed, speed**2, 0.0) / KILO,
         }
     )

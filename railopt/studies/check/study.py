@@ -70,13 +70,15 @@ class CheckResult(Result):
     """The same and what follows from the tables, in words and with units."""
 
     sections: pd.DataFrame = pd.DataFrame()
-    """Of a track: a row wherever the limit, the gradient, the curve or the wire changes."""
+    """Of a track: a row wherever a limit, the gradient, the curve or the wire changes."""
     stops: pd.DataFrame = pd.DataFrame()
     """Of a track: its stops."""
     forces: pd.DataFrame = pd.DataFrame()
     """Of a train: its greatest forces and its resistance, by speed."""
     losses: pd.DataFrame = pd.DataFrame()
     """Of a train with loss maps: the loss at each load and speed."""
+    taper: pd.DataFrame = pd.DataFrame()
+    """Of a train whose charging tapers: the share of the charging power at each charge."""
     timing_points: pd.DataFrame = pd.DataFrame()
     """Of a journey: its windows."""
     calls: pd.DataFrame = pd.DataFrame()

@@ -143,6 +143,8 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
         return None
     if column.role in (*CHOICES, roles.OUTPUT, roles.VALUE) or column.hinted:
         return f"may be a {(column.hinted or column.role).title}"
+    if column.role is roles.DIRECTION and cells[1:] and not guess.get(roles.RADIUS):
+        return "may say for which way a row holds; give each way a column of its own"
     if column.role is not UNKNOWN:
         return None
     is_named = mentioned(column.heading, "headings") & headings.MATTERS

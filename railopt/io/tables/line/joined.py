@@ -50,6 +50,7 @@ class Line:
     def reversed(self) -> "Line":
         """The same line for a train that runs the other way."""
         parts = _scaled(self.parts, -1)
+        parts.exchange_directions()
         return Line(
             self.source, parts, -self.direction, -self.end, -self.start, self.tables, self.remarks
         )
@@ -77,8 +78,10 @@ def read_line(source: str, blocks: Sequence[tuple[str, Block]]) -> Line:
     # Gradients take their sign from the order of their rows, so that order is the line's.
     leading = min(each, key=lambda e: ("gradient" not in e[1].spans, "limit" not in e[1].spans))[0]
     direction, parts = leading.direction, Parts()
-    for _, own in each:
+    for places, own in each:
         own = _scaled(own, direction)
+        if places.direction != direction:
+            own.exchange_directions()
         for subject, spans in own.spans.items():
             parts.spans.setdefault(subject, []).extend(spans)
         parts.stops += own.stops

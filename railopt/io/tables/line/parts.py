@@ -1,5 +1,6 @@
 """One table's part of a line: stretches of each subject, places and altitudes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -56,10 +57,16 @@ class Parts:
     """What tables give, in metres along the line."""
 
     spans: dict[str, list[Span]] = field(default_factory=dict)
-    """By subject: limit, gradient, curve, wire, neutral and tunnel."""
+    """By subject: limit, reverse limit, power limit, gradient, curve, wire, neutral, tunnel."""
     stops: list[Spot] = field(default_factory=list)
     passed: list[Spot] = field(default_factory=list)
     altitudes: list[Spot] = field(default_factory=list)
+
+    def exchange_directions(self) -> None:
+        """Make the reverse limits the onward ones, if there are both."""
+        spans = self.spans
+        if "limit" in spans and "reverse limit" in spans:
+            spans["limit"], spans["reverse limit"] = spans["reverse limit"], spans["limit"]
 
 
 def listed_jumps(table: Table) -> list[Mark] | None:
@@ -97,6 +104,10 @@ def _values(places: Places) -> dict[str, tuple[Column, Sequence[Any]]]:
     if column := table.get(roles.LIMIT):
         found["limit"] = column, table.numbers(column)
     holds_blanks = "limit" in found and None in found["limit"][1][:rows]
+    if column := table.get(roles.REVERSE_LIMIT):
+        found["reverse limit"] = column, table.numbers(column)
+    if column := table.get(roles.POWER_LIMIT):
+        found["power limit"] = column, subjects.power_limits(table, column, rows, holds_blanks)
     if column := table.get(roles.FALL, roles.GRADIENT):
         found["gradient"] = column, subjects.gradients(table, column, places.are_sections)
     if column := table.get(roles.RADIUS):
@@ -128,10 +139,10 @@ def _spans(places: Places, column: Column, values: Sequence[Any]) -> list[Span]:
         if end is None and not places.are_sections:
             # A last row that repeats the limit or the gradient is only there to end it.
             if value is not None and (value != held or not isinstance(value, float)):
-                spans.append(Span(start, places.direction * float("inf"), value, origin))
+                spans.append(Span(start, places.direction * math.inf, value, origin))
         elif end is None or abs(end - start) <= SAME_PLACE_M:
             # A row of no length may repeat a value, or hand one on, but not have its own.
-            if value not in (None, held, subjects.STRAIGHT, False, "unwired"):
+            if value not in (None, held, subjects.STRAIGHT, math.inf, False, "unwired"):
                 may_end_line = row == last and column.role is roles.LIMIT and held is not None
                 if end is None and not may_end_line:
                     raise origin.error("this row has a value, but no end or length")

@@ -4,7 +4,7 @@ import math
 import re
 
 from railopt.io.tables import roles
-from railopt.io.tables.cells import is_blank, quoted, text_of
+from railopt.io.tables.cells import is_blank, quoted, read_number, text_of
 from railopt.io.tables.headings import Column
 from railopt.io.tables.line.stations import refuse_two_ticks
 from railopt.io.tables.sheets import Cell
@@ -72,6 +72,22 @@ def wires(table: Table, column: Column, rows: int, holds_blanks: bool) -> list[s
     if empty:
         table.remarks.append(f"an empty cell under {column.heading!r} means no wire")
     return [kind or "unwired" for kind in kinds]
+
+
+def power_limits(table: Table, column: Column, rows: int, holds_blanks: bool) -> list[float | None]:
+    """Each row's limit, infinite where there is none."""
+    mark = table.decimal_mark(column)
+
+    def limit(cell: Cell) -> float | None:
+        is_free = cell != "" and says(cell, "nothing", "unlimited")
+        return math.inf if is_free else read_number(cell, column, mark)
+
+    limits = table.each(column, limit)
+    # A table that lists only changes, or says "none" itself, leaves a cell empty for "as above".
+    if None not in limits[:rows] or holds_blanks or math.inf in limits[:rows]:
+        return [math.inf if limits[0] is None else limits[0], *limits[1:]]
+    table.remarks.append(f"an empty cell under {column.heading!r} means no limit")
+    return [math.inf if limit is None else limit for limit in limits[:rows]] + limits[rows:]
 
 
 def ticked(table: Table, column: Column) -> list[bool]:

@@ -16,7 +16,7 @@ from railopt.io.tables.line.places import SAME_PLACE_M
 from railopt.io.tables.line.subjects import STRAIGHT
 
 _ALTITUDE_TOLERANCE_M = 1.0
-_TITLES = {"limit": "speed limit", "gradient": "gradient"}
+_TITLES = {"limit": "speed limit", "reverse limit": "reverse speed limit", "gradient": "gradient"}
 
 
 def read(source: str, blocks: Sequence[tuple[str, Block]]) -> Track:
@@ -43,7 +43,8 @@ def track_of(line: Line, stops: list[tuple[float, str]], **others: Any) -> Track
 
     limits, gradients = _covering(line, "limit"), _covering(line, "gradient")
     gradients, start_altitude = _profile(line, gradients)
-    curves = _with_straights(line, _clipped(line, in_order(line, "curve")))
+    reverse_limits = _covering(line, "reverse limit")
+    curves, powers = _filled(line, "curve", STRAIGHT), _filled(line, "power limit", math.inf)
     wires = _clipped(line, in_order(line, "wire"))
     dead = [span for span in _clipped(line, in_order(line, "neutral")) if span.value]
     dead += [span for span in wires if span.value == "neutral"]
@@ -54,6 +55,8 @@ def track_of(line: Line, stops: list[tuple[float, str]], **others: Any) -> Track
         "stops_m": [at(position) for position, _ in stops],
         "stop_names": [name for _, name in stops] if any(name for _, name in stops) else [],
         "speed_limits_kmh": [(at(span.start), span.value) for span in limits],
+        "reverse_speed_limits_kmh": [(at(span.start), span.value) for span in reverse_limits],
+        "power_limits_kw": [(at(span.start), span.value) for span in powers],
         "gradients_permil": [(at(span.start), span.value) for span in gradients],
         "curves_m": [(at(span.start), *span.value) for span in curves],
         "tunnels": [(at(s.start), round(s.end - s.start, 7), s.value) for s in tunnels],
@@ -66,6 +69,8 @@ def track_of(line: Line, stops: list[tuple[float, str]], **others: Any) -> Track
     fields = others | {key: value for key, value in fields.items() if value or key not in others}
     origins: dict[str, Sequence[Span | Spot]] = {
         "speed_limits_kmh": limits,
+        "reverse_speed_limits_kmh": reverse_limits,
+        "power_limits_kw": powers,
         "gradients_permil": gradients,
         "curves_m": curves,
         "tunnels": tunnels,
@@ -180,15 +185,16 @@ def _covering(line: Line, subject: str) -> list[Span]:
     return [spans[0]._replace(start=line.start), *spans[1:]]
 
 
-def _with_straights(line: Line, curves: list[Span]) -> list[Span]:
+def _filled(line: Line, subject: str, between: Any) -> list[Span]:
+    """A subject that may be given only in places, with another value between them."""
     rows, reached = [], line.start
-    for curve in curves:
-        if curve.start > reached + SAME_PLACE_M:
-            rows.append(Span(reached, curve.start, STRAIGHT, curve.origin))
-        rows.append(curve if rows else curve._replace(start=line.start))
-        reached = curve.end
+    for span in _clipped(line, in_order(line, subject)):
+        if span.start > reached + SAME_PLACE_M:
+            rows.append(Span(reached, span.start, between, span.origin))
+        rows.append(span if rows else span._replace(start=line.start))
+        reached = span.end
     if rows and reached < line.end - SAME_PLACE_M:
-        rows.append(Span(reached, line.end, STRAIGHT, rows[-1].origin))
+        rows.append(Span(reached, line.end, between, rows[-1].origin))
     return rows
 
 

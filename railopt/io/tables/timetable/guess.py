@@ -44,6 +44,7 @@ def guess_timetable(source: str, block: Block) -> Guess:
         _settle_notation(guess, column, timed)
     _settle_durations(guess)
     _doubt_other_trains(guess, timed)
+    guess.choose(roles.MASS)
     if (station := guess.get(roles.STATION)) and not flags:
         doubt_closed_stops(
             guess, [row for row in range(len(guess.lines)) if _calls(guess, station, row)]

@@ -1,4 +1,4 @@
-"""The tables beside a data sheet: forces against speed."""
+"""The tables beside a data sheet: forces against speed, and charging power against charge."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from railopt.io.tables import headings, roles
 from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block
-from railopt.io.tables.roles import BRAKE, FRICTION, REGEN, SPEED, TRACTION
+from railopt.io.tables.roles import BRAKE, CHARGING, FRICTION, REGEN, SOC, SPEED, TRACTION
 from railopt.io.tables.table import Table
 from railopt.io.tables.train.data_sheet import SHARE
 from railopt.io.tables.vocabulary import mentioned
@@ -16,13 +16,19 @@ _KEYS = {TRACTION: "tractive_effort_kn", REGEN: "regen_effort_kn", FRICTION: "fr
 
 
 def is_curve(block: Block) -> bool:
-    """Whether a table gives forces against speed."""
+    """Whether a table gives forces against speed, or a battery's charging power."""
+    if block.has(SOC) and block.has(CHARGING, roles.OUTPUT):
+        return True
     return block.has(roles.LIMIT, SPEED) and block.has(*_KEYS, BRAKE, roles.RESISTANCE)
 
 
 def guess_curves(source: str, block: Block, has_regen: bool) -> Guess:
     """Settle every column. ``has_regen`` says that the data sheet names an electric brake."""
-    guess = Guess(source, block, (SPEED, roles.LIMIT, *_KEYS))
+    guess = Guess(source, block, (SPEED, roles.LIMIT, *_KEYS, SOC, CHARGING))
+    if guess.choose(SOC) and (power := guess.choose(CHARGING, roles.OUTPUT)):
+        guess.assign(power, CHARGING)
+        guess.finish(_looks_like)
+        return guess
     near = [line.text() for line in (*block.above[-1:], *block.header)]
     if share := SHARE.search(" ".join([block.sheet.name, *near, *guess.notes.values()])):
         raise InputError(f"{source}: forces are {share[0]!r}; give those of the whole train")
@@ -49,6 +55,13 @@ def guess_curves(source: str, block: Block, has_regen: bool) -> Guess:
 
 def add_curves(table: Table, fields: dict[str, Any]) -> None:
     """Put a table's curves among the fields of a train."""
+    if (soc := table.get(SOC)) and (charging := table.get(CHARGING)):
+        charges, powers = (table.filled(c, table.numbers(c)) for c in (soc, charging))
+        if charging.unit == "kW" and any(powers):
+            full = fields.setdefault("battery.max_charge_kw", max(powers))
+            powers = [min(power / full, 1.0) for power in powers]
+        fields["battery.charge_taper"] = list(zip(charges, powers, strict=True))
+        return
     speed = table.get(SPEED)
     assert speed is not None
     speeds = table.filled(speed, table.numbers(speed))

@@ -129,7 +129,8 @@ def _rows_of_tables(sheet: Sheet, index: int) -> set[int]:
         are_values = [is_value(cell) for cell in cells]
         speeds = [float(c) for c in map(text_of, cells[1:]) if re.fullmatch(r"[0-9]+", c)]
         rise = len(speeds) > 1 and speeds[0] < 20 and all(a < b for a, b in pairwise(speeds))
-        heads_down = roles.LIMIT in found and _FORCES & {*found} and not any(are_values[:3])
+        is_of_curves = (roles.LIMIT in found and _FORCES & {*found}) or roles.SOC in found
+        heads_down = is_of_curves and found.count(roles.UNKNOWN) < 3 and not any(are_values[:3])
         is_down = bool(heads_down) or (is_down and not _key_at(line, index))
         is_across = (found[0] is roles.LIMIT and rise) or (is_across and all(are_values[1:3]))
         if is_down or is_across:

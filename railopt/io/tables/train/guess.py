@@ -164,7 +164,8 @@ def _settle_masses(rows: dict[str, Row]) -> list[tuple[Row, str]]:
         label, more = mass.parameter.label, mass.amount() + payload.amount()
         cause = (
             f"has two readings: does the mass include {quoted(payload.parameter.label)}? If so, it "
-            f"is {mass.amount():g} t, and if not {more:g} t. Give {advice(label, 'mass_t', 'tare_t')}"
+            f"is {mass.amount():g} t, and if not {more:g} t. Give "
+            f"{advice(label, 'mass_t', 'tare_t')}"
         )
         return [(mass, cause)]
     for row in filter(None, (tare, payload)):
