@@ -6,6 +6,9 @@ from railopt import Journey
 from railopt.physics.motion.bands import BRAKE, HOLD, POWER
 from railopt.planning.advice.following import follow
 from railopt.planning.advice.rows import Advice
+from railopt.planning.advice.table import advise
+from railopt.planning.driving.least_energy import least_energy
+from railopt.planning.duty.duty import pose_duty
 from railopt.report.plot import documents
 from tests.by_the_book import drive_rows, random_track, random_train
 from tests.helpers import ideal_train, level_track
@@ -78,3 +81,29 @@ def test_the_advice_keeps_above_the_cut_off_of_regeneration():
     result = railopt.drive(track, train, time_s=510, skip_proof=True)
     assert result.energy_kwh < 0 < result.equal_time_energy_kwh
     assert result.advice_energy_kwh == approx(result.energy_kwh, rel=0.01)
+
+
+def test_the_advice_keeps_the_least_speed_of_a_timing_point():
+    """The plan has time to spare, and would crest the hill at a crawl if it might."""
+    track, train = (
+        level_track(3000, gradients_permil=[(0, 0), (900, 15), (1500, -10)]),
+        random_train(1),
+    )
+    points = [
+        {"position_m": 0, "latest_s": 0, "max_speed_kmh": 0},
+        {"position_m": 1500, "min_speed_kmh": 62},
+        {"position_m": 3000, "earliest_s": 330, "latest_s": 330, "max_speed_kmh": 0},
+    ]
+    duty = pose_duty(track, train, {"journey": Journey(timing_points=points)})
+    advised = advise(duty, least_energy(duty).trajectory).run
+    assert advised.speed_at(np.array([1500.0])) * 3.6 == approx(62, abs=0.05)
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_the_advice_gives_each_rows_place_on_the_track(reverse):
+    track = level_track(stops_m=[0, 700, 2000, 3500])
+    options = {"from_stop": 1, "return_trip": True, "turnaround_s": 60, "reverse": reverse}
+    rows = railopt.drive(track, ideal_train(), supplement_pct=5, skip_proof=True, **options).advice
+    from_near_end = 3500 - (rows.position_m - 3500).abs()
+    expected = 3500 - from_near_end if reverse else from_near_end
+    assert rows.track_position_m.tolist() == approx(expected.tolist())

@@ -9,8 +9,11 @@ from railopt.physics.motion.limits import braking_limit, regen_limit, traction_l
 from railopt.physics.motion.newton import conditions_at
 from railopt.physics.motion.replay import replay
 from railopt.physics.power.outline import Outline, Store
+from railopt.planning.advice.baselines import equal_time_run
+from railopt.planning.advice.table import advise
 from railopt.planning.bound.proof import Proof, prove, rules_out
 from railopt.planning.driving.convex_start import convex_run
+from railopt.planning.driving.least_energy import least_energy
 from railopt.planning.duty.duty import pose_duty
 from railopt.solvers.conic import solve_conic
 from tests.helpers import ideal_train, level_track, rows_of, ttobench
@@ -233,3 +236,51 @@ def test_hybrid_lies_within_its_aim_above_the_bound(is_plain, most_pct):
         train = train.replace(fuel_cell={"rated_power_kw": 300.0})
     result = railopt.hybrid("din-route-1", train, supplement_pct=7, to_stop=2)
     assert 0 < 100 * (1 - result.certified_bound / result.fuel) < most_pct
+
+
+def held_back(seed):
+    """A random line and train, on which each seed in turn makes another limit bind hard."""
+    random = np.random.default_rng([seed, 7])
+    track, train = random_track(random, 2500.0), random_train(random)
+    force, power = train.max_traction_force_kn, train.max_traction_power_kw
+    electric = {"max_regen_force_kn": force, "max_regen_power_kw": power, "regen_efficiency": 0.8}
+    fading = [(0, 0), (25, force), (120, 0.3 * force)]
+    of_train, of_track = [
+        ({"min_regen_speed_kmh": 25}, {}),
+        ({"adhesion_coefficient": 0.1, "adhesive_mass_t": train.mass_t / 2}, {}),
+        ({"max_regen_power_kw": power / 4}, {}),
+        ({"regen_effort_kn": fading}, {}),
+        ({"max_friction_force_kn": force / 5, "max_regen_power_kw": power / 2}, {}),
+        ({"friction_effort_kn": [(0, force / 2), (120, force / 5)], "regen_effort_kn": fading}, {}),
+        ({"tractive_effort_kn": [(0, force), (30, 0.9 * force), (30, force / 2)]}, {}),
+        ({"max_acceleration_ms2": 0.25}, {"gradients_permil": [(0, -40), (150, 0)]}),
+        ({"max_deceleration_ms2": 0.25}, {"gradients_permil": [(0, 0), (2300, 40)]}),
+        ({"pantograph": {"max_power_kw": power, "max_feedback_kw": power / 5}}, {}),
+        ({}, {"power_limits_kw": [(60, power / 2)]}),
+        ({}, {"neutral_m": [(150, 250), (2350, 2420)]}),
+    ][seed % 12]
+    supplement_pct = float(random.uniform(3, 15))
+    return track.replace(**of_track), train.replace(**electric | of_train), supplement_pct
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_bound_exceeds_any_replayed_run(seed):
+    track, train, supplement_pct = held_back(seed)
+    duty = pose_duty(track, train, {"supplement_pct": supplement_pct})
+    best = least_energy(duty).trajectory
+    runs = best, advise(duty, best).run, equal_time_run(duty, best)
+    # The bound for the latest of the runs covers them all.
+    bound = prove(duty.lasting(max(run.running_time for run in runs)), best).bound
+    assert all(bound <= run.energy / KWH for run in runs)
+    assert bound > (best.energy - 0.06 * best.traction_work.sum()) / KWH
+
+
+@pytest.mark.parametrize("seed", [12, 13, 16, 20, 22])
+def test_no_bound_exceeds_any_replayed_hybrid_run(seed):
+    track, train, supplement_pct = held_back(seed)
+    power = 1.5 * train.max_traction_power_kw
+    battery = {"capacity_kwh": train.mass_t, "max_discharge_kw": power, "max_charge_kw": power / 3}
+    train = train.replace(battery=battery, pantograph={"max_power_kw": power})
+    track = track.replace(electrified_m=[(0, 600)])
+    result = railopt.hybrid(track, train, supplement_pct=supplement_pct)
+    assert result.certified_bound <= min(result.fuel, result.equal_time_fuel, result.advice_fuel)

@@ -51,7 +51,7 @@ def best_speeds(
     with progress("searching legs", len(legs)) as stage:
         for first, last in (ends[leg] for leg in legs if not deadline.is_over):
             part = slice(first, last)
-            programme = _Programme(grid, part, np.maximum(floor, grid.lowest))
+            programme = LegProgramme(grid, part, np.maximum(floor, grid.lowest))
             best[first : last + 1] = programme.taking(
                 float(grid.durations(speed)[part].sum()), delay_costs[part]
             )
@@ -59,7 +59,7 @@ def best_speeds(
     return best
 
 
-class _Programme:
+class LegProgramme:
     """One leg. Its tables run over intervals, levels of speed, and ways to drive an interval."""
 
     def __init__(self, grid: Grid, part: slice, floor: Floats) -> None:
