@@ -7,7 +7,7 @@ import railopt
 from railopt.experiments import reproduce as module
 from railopt.experiments.papers.claims import finished, judged
 from railopt.experiments.papers.din import saved_pct
-from railopt.experiments.papers.functions import FUNCTIONS
+from railopt.experiments.papers.functions import FUNCTIONS, search_and_polish
 from railopt.experiments.papers.nsba import evaluations_of
 
 
@@ -33,6 +33,11 @@ def test_verdicts(ours, options, verdict):
 
 def test_savings_are_counted_as_din_prints_them():
     assert [saved_pct(74, 90), saved_pct(127, 155)] == pytest.approx([17.78, 18.06], abs=0.005)
+
+
+def test_the_searchs_best_stands_where_ipopt_cannot_polish_it():
+    found, polished = search_and_polish("Ackley", 2, True, "mayfly", 0, 4000)
+    assert polished <= found < 1e-3
 
 
 def test_the_test_functions_have_their_textbook_values():

@@ -10,7 +10,7 @@ import railopt
 from railopt import InfeasibleError, InputError, SolveError
 from railopt.models.dwell import ENERGY
 from railopt.planning.dwells.judge import Judge, Sampling
-from railopt.planning.dwells.linearised_steps import linearised
+from railopt.planning.dwells.linearised_steps import linearised, linearised_steps
 from railopt.planning.dwells.rules import Rules
 from railopt.planning.dwells.space import ServicePlan
 from railopt.planning.service.line import DcLine
@@ -129,6 +129,35 @@ def test_a_figure_may_reach_the_objective_through_a_variable_of_ones_own(peaks):
     result, row = solved(model)
     assert peaks[row] == pytest.approx(peaks.min(), rel=0.01)
     assert result.objective_value == pytest.approx(2 * result.peak_v - 20)
+
+
+def test_a_variable_of_ones_own_may_have_no_value_that_fits_the_first_timetables(peaks):
+    worst, cap = ALL[peaks.argmax()].tolist(), 1.02 * peaks.min()
+    model = railopt.build_dwell(CASE.replace(dwell_up_s=worst[:2], dwell_down_s=worst[2:]))
+    model.allowed = pyo.Var(bounds=(0, cap))
+    model.under = pyo.Constraint(expr=model.peak_v <= model.allowed)
+    result, _ = solved(model)
+    assert result.peak_v <= cap < result.baseline_peak_v
+
+
+def test_a_timetable_for_which_the_objective_has_no_value_is_passed_over():
+    model = railopt.build_dwell(CASE)
+    model.objective.set_value(model.peak_v + 1 / (model.dwell_s[0] - 28) ** 2)
+    assert railopt.solve_dwell(model, evaluations=60).dwell_up_s[0] != 28
+
+
+def test_driving_that_cannot_be_driven_and_a_step_without_time_are_only_dropped():
+    model = railopt.build_dwell(SMALL, vary="dwell,driving", max_travel_time_s=286)
+    model.estimate.deactivate()
+    space, rules = model.problem.space, Rules(model, Deadline())
+    judge, point = Judge(space, rules, 0), rules.nearest(space.starts()[0])
+    judge.calibrate(judge.judged(point, Sampling()).point)
+    start = judge.judged(point, Sampling())
+    assert next(linearised_steps(judge, start, Sampling(), np.inf)).merit < start.merit
+    rules.deadline = Deadline(1e-9)
+    assert list(linearised_steps(judge, start, Sampling(), np.inf)) == []
+    point[5] = 10  # The first leg's running time.
+    assert judge.judged(point, Sampling()).merit == np.inf
 
 
 def test_an_objective_without_the_load_flow_is_solved_outright():

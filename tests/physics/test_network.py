@@ -49,6 +49,14 @@ def test_devices_against_ngspice(network, trains, tmp_path):
     assert ours == pytest.approx(ngspice(case, tmp_path), abs=0.1)
 
 
+def test_an_instant_on_which_whole_newton_steps_fail_is_solved_downhill():
+    """A store with a steep droop gives the current sharp corners. ngspice finds no answer here."""
+    trains = [("up", 1100, 100), ("down", 12800, 3300)]
+    store = STORE | {"position_m": 5000, "droop_ohm": 0.001}
+    case = snapshot(trains, substations_m=[0, 14000], storage=[store])
+    assert railopt.supply(case, cross_check=True).ipopt_difference_v < 0.1
+
+
 @pytest.mark.parametrize(
     "leakage",
     [

@@ -41,6 +41,34 @@ def test_a_running_time_that_the_limit_cannot_meet_names_the_leg():
         DcLine(IDEAL.replace(traction_up_kw=[1000, 5000], running_up_s=[120, 120]))
 
 
+def test_a_cruising_speed_is_found_just_above_the_one_that_stalls_in_a_neutral_section():
+    hill = level_track(neutral_m=[(1000, 1400)], gradients_permil=[(0, 0), (1000, 20), (1400, 0)])
+    case = with_network(IDEAL, substations_m=[0]).replace(track=hill)
+    leg = DcLine(case.replace(running_up_s=[200])).runs[0]
+    assert leg.running_time == pytest.approx(200)
+    assert leg.speed.max() > math.sqrt(2 * 9.81 * 0.02 * 400)
+    with pytest.raises(InfeasibleError, match="no cruising speed takes 260 s without stalling"):
+        DcLine(case.replace(running_up_s=[260]))
+
+
+@pytest.mark.parametrize(
+    "driving", [{}, {"supplement_pct": 5}, {"running_down_s": [160, 160]}], ids=str
+)
+def test_down_trains_keep_the_reverse_limits_and_all_trains_a_zone_of_limited_power(driving):
+    limits = {
+        "reverse_speed_limits_kmh": [(0, 72), (2000, 54)],
+        "power_limits_kw": [(1900, 900), (2300, math.inf)],
+    }
+    case = IDEAL.replace(track=IDEAL.track.replace(**limits), **driving)
+    line, trains = DcLine(case), railopt.supply(case).nodes.query("node in ('up', 'down')")
+    assert (np.array([leg.speed.max() for leg in line.runs]) > 15.001).tolist()[::2] == [
+        True,
+        False,
+    ]
+    in_zone = trains.position_m.between(1920, 2280)
+    assert trains[in_zone].power_kw.max() < 900.1 < 1500 < trains.power_kw.max()
+
+
 def position(since, dwells):
     """Of an ideal train, some seconds after its first dwell began."""
     place = 0.0

@@ -14,7 +14,7 @@ from railopt.report.figures.dwell import documents
 from railopt.solvers.search import Seeker
 from railopt.studies.dwell.comparison import scatter_of
 from tests.dc_lines import GUANGZHOU, SMALL, STORE, snapshot, with_network
-from tests.helpers import level_track
+from tests.helpers import ideal_train, level_track
 from tests.own_searches import Climber, Scatterer
 
 LINE = DcLine(SMALL)
@@ -216,6 +216,26 @@ def test_the_cap_is_on_the_journey_from_the_first_departure():
     assert (result.dwell_up_s[1], result.dwell_down_s[1]) == (24, 24)
     assert result.travel_time_s == pytest.approx((cap, cap), abs=0.02)
     assert any("own dwell of 30 s is outside the 40 to 50 s" in n for n in result.assumptions)
+
+
+def test_driving_is_chosen_on_a_leg_that_low_power_or_speed_would_stall():
+    hill = level_track(neutral_m=[(200, 900)], gradients_permil=[(0, 0), (200, 20), (900, 0)])
+    case = with_network(SMALL, substations_m=[0]).replace(track=hill, train=ideal_train())
+    result = railopt.dwell(case, vary="driving", max_travel_time_s=200, evaluations=150)
+    assert result.peak_v < result.baseline_peak_v
+    # With no cap given, there is always room to round the running times up to whole seconds.
+    assert railopt.dwell(case, vary="driving", evaluations=1).timetable.running_s[
+        1
+    ] == pytest.approx(121)
+
+
+def test_chosen_driving_keeps_the_reverse_limits_and_a_zone_of_limited_power():
+    limits = {"reverse_speed_limits_kmh": [(0, 45)], "power_limits_kw": [(0, 1000), (700, np.inf)]}
+    case = SMALL.replace(track=SMALL.track.replace(**limits))
+    result = railopt.dwell(case, vary="dwell,driving", evaluations=60)
+    assert result.timetable.top_speed_kmh[2:].max() < 45.01 < result.timetable.top_speed_kmh[1]
+    nodes = railopt.supply(result.optimised_case()).nodes
+    assert nodes.query("node == 'up' and position_m < 680").power_kw.max() < 1001
 
 
 def test_the_bundled_cap_keeps_the_papers_which_counts_nine_dwells():

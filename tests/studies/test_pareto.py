@@ -146,6 +146,47 @@ def test_the_command_line_names_a_users_method_by_its_module(method, status, sai
     assert said in outcome.stdout + outcome.stderr
 
 
+@pytest.mark.parametrize("options", [{"evaluations": 300}, {"method": "nlp"}], ids=str)
+def test_a_front_keeps_the_reverse_limits_and_a_zone_of_limited_power(options):
+    track = level_track(
+        reverse_speed_limits_kmh=[(0, 54)], power_limits_kw=[(1000, 500)], stops_m=[0, 2000]
+    )
+    result = railopt.pareto(
+        track, ideal_train(), reverse=True, minutes_per_100km=10, points=4, check=False, **options
+    )
+    # Full force up to 5 m/s; then 500 kW take 20 s and 216.7 m to reach 15 m/s.
+    least = 5 + 20 + 15 + (2000 - 12.5 - 650 / 3 - 112.5) / 15
+    assert result.minimum_time_s == pytest.approx(least, abs=0.02)
+    assert result.front.running_time_s.iloc[-1] == pytest.approx(least + 12, abs=1)
+    runs = result.profiles
+    assert runs.speed_kmh.max() < 54.01
+    starting = runs.query("position_m < 900").groupby("point")
+    assert (starting.energy_kwh.diff() * 3600 / starting.time_s.diff()).max() < 505
+
+
+def test_a_front_ends_where_a_second_more_saves_less_than_the_auxiliaries_take():
+    options = {"method": "nlp", "points": 5, "supplement_pct": 100}
+    front = railopt.pareto(level_track(), ideal_train(auxiliary_power_kw=200), **options).front
+    times = np.linspace(120, 240, 1201)
+    total = least_energy(times) + 200 * times / 3600
+    assert len(front) == 5
+    assert front.energy_kwh.iloc[-1] == pytest.approx(total.min(), rel=2e-3)
+
+
+def test_a_front_ends_where_a_rolling_train_cannot_take_any_longer():
+    """Braking and then accelerating at 1 m/s², 100 m at 60 km/h take at most 6.7 s."""
+    rolling = {"entry_speed_kmh": 60, "exit_speed_kmh": 60, "supplement_pct": 100}
+    result = railopt.pareto(level_track(100, 60), ideal_train(), method="nlp", points=2, **rolling)
+    assert result.front.running_time_s.tolist() == pytest.approx([6])
+
+
+def test_a_front_is_kept_when_no_time_is_left_to_check_it():
+    result = railopt.pareto(*QOM, time_limit_s=1e-3)
+    assert len(result.front) > 2
+    assert result.exact_energy_kwh is None
+    assert any("not compared with the optimum" in note for note in result.assumptions)
+
+
 def test_the_hypervolume_leaves_out_beaten_rows_and_what_lies_beyond_the_reference():
     rows = np.array([[3, 1], [1, 4], [2, 5], [0, 9], [7, 0.0]])
     assert hypervolume(rows, np.array([5, 6])) == 2 * 2 + 2 * 5

@@ -5,6 +5,7 @@ import pytest
 
 import railopt
 from railopt import InfeasibleError, InputError
+from railopt.planning.service.line import DcLine
 from tests.dc_lines import SMALL
 from tests.helpers import ideal_train, level_track
 
@@ -39,6 +40,21 @@ def test_trains_keep_the_times_and_dwells_both_ways_with_the_least_energy(rows):
     one_way = least_kwh(np.array([1000, 1000, 2000]), np.array([90, 100, 180])).sum()
     assert result.energy_kwh.motoring == pytest.approx(2 * one_way, rel=3e-3)
     assert any("the same times backwards" in note for note in result.assumptions)
+
+
+def test_a_mass_that_changes_at_a_stop_holds_on_the_same_legs_both_ways():
+    rows = [
+        ("A", None, "8:00", None, 50),
+        ("B", "8:01:30", "8:01:45"),
+        ("C", "8:03:25", "8:04", None, 25),
+        UP[-1],
+    ]
+    case = timetabled(rows).replace(**{"train.max_acceleration_ms2": 1})
+    each = least_kwh(np.array([1000, 1000, 2000]), np.array([90, 100, 180])) * [0.5, 0.5, 0.25]
+    for driving in ({}, {"running_up_s": [90, 100, 180], "running_down_s": [180, 100, 90]}):
+        runs = DcLine(case.replace(**driving)).runs
+        found = [leg.energy[-1] / 3.6e6 for leg in runs]
+        assert found == pytest.approx([*each, *each[::-1]], rel=3e-3)
 
 
 def test_a_second_trip_gives_the_other_direction_its_own_times():
@@ -92,6 +108,32 @@ def test_a_time_that_the_train_cannot_keep_is_refused_unless_it_was_rounded():
     result = railopt.supply(timetabled(rows, rounded_to_s=60))
     assert result.legs.running_s[:2].tolist() == pytest.approx([70, 110], abs=1.1)
     assert any("no dwell at 1 of its stops" in note for note in result.assumptions)
+
+
+@pytest.mark.parametrize(
+    ("calls", "message"),
+    [
+        (
+            [
+                {"station": "A", "passing": "8:00", "speed_kmh": 30},
+                {"station": "B", "arrival": "8:02"},
+            ],
+            "in motion",
+        ),
+        (
+            [
+                {"station": "A", "departure": "8:00"},
+                {"station": "B"},
+                {"station": "A", "arrival": "8:09"},
+            ],
+            "no time at B",
+        ),
+    ],
+)
+def test_a_timetable_that_gives_no_service_is_refused(calls, message):
+    track = TRACK.replace(timetable=railopt.Timetable(calls=calls))
+    with pytest.raises(InputError, match=f"{message}.*use_timetable = false"):
+        railopt.supply(SMALL.replace(track=track))
 
 
 def test_a_dwell_longer_than_the_headway_is_refused():

@@ -24,6 +24,10 @@ SlowestSupplement = Annotated[
     float | None,
     Option("--supplement", metavar="PCT", help="Slow end, over the minimum time (default 45)."),
 ]
+SlowestMinutes = Annotated[
+    float | None,
+    Option("--minutes-per-100km", metavar="MIN", help="Slow end, as time added by distance."),
+]
 Points = Annotated[
     int | None,
     Option("--points", metavar="N", help="Size of the front (default 100; 30 with the NLP)."),
@@ -48,6 +52,7 @@ def pareto(
     method: Method = None,
     time_s: SlowestTime = None,
     supplement_pct: SlowestSupplement = None,
+    minutes_per_100km: SlowestMinutes = None,
     points: Points = None,
     point: Point = None,
     polish: Polish = False,

@@ -145,15 +145,16 @@ def freedom_of(line: DcLine, vary: tuple[str, ...], free_offset: bool) -> Freedo
             "that may be chosen, so the answer may be worse than the baseline"
         )
     driving = _driving_range(line) if "driving" in vary else None
+    running = line.running_times if driving is None else np.ceil(driving.least_s[:, -1])
+    shortest = journey_times(running, least)
     if case.max_travel_time_s is not None:
         most_travel = np.full(2, case.max_travel_time_s)
     elif driving is not None:
+        most_travel = np.maximum(most_travel, shortest)  # Whole seconds may need a little more.
         notice(
             f"no max_travel_time_s is given, so a journey may take {most_travel.max():.0f} s, "
             "as it would with the case's running times and its longest dwells"
         )
-    running = line.running_times if driving is None else np.ceil(driving.least_s[:, -1])
-    shortest = journey_times(running, least)
     if (shortest > most_travel + 1e-9).any():
         way = int((shortest - most_travel).argmax())
         dwells = f"dwells of {least[0]} s" if np.ptp(least) == 0 else "the shortest dwells"

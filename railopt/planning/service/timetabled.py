@@ -8,8 +8,8 @@ from railopt.core.notices import notice, without_notices
 from railopt.data.supply import Supply
 from railopt.data.timetable import Call, Timetable, clock_text, seconds_of
 from railopt.data.track import Track
+from railopt.planning.duty.calls import calls_on
 from railopt.planning.duty.duty import Duty, pose_duty
-from railopt.planning.duty.schedule import calls_on
 
 WAY_OUT = "use_timetable = false runs the trains without it"
 # As a timetable's rounding, it has every time that the train cannot keep put back.

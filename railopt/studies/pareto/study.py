@@ -46,6 +46,7 @@ def pareto(
     method: AnyMethod = "nsba",
     time_s: float | None = None,
     supplement_pct: float | None = None,
+    minutes_per_100km: float | None = None,
     points: int | None = None,
     point: int | None = None,
     polish: bool = False,
@@ -61,20 +62,25 @@ def pareto(
 
     The ``method`` nlp traces the exact front. Any other searches driving commands: nsba, nsga2,
     random, or a method of your own that finds fronts. ``polish`` then solves the NLP from each
-    point found. The front runs from flat out to ``time_s`` or ``supplement_pct`` (default 45), or
-    to where more time saves nothing. It has up to ``points`` points (default 100, or 30 if the NLP
-    is solved). ``point`` chooses whose run is ``trajectory``; by default the knee's. With
-    ``check``, a searched run is compared with the optimum that ``drive`` finds in the same time.
+    point found. The front runs from flat out to ``time_s``, ``minutes_per_100km`` or
+    ``supplement_pct`` (default 45), or to where more time saves nothing. It has up to ``points``
+    points (default 100, or 30 if the NLP is solved). ``point`` chooses whose run is
+    ``trajectory``; by default the knee's. With ``check``, a searched run is compared with the
+    optimum that ``drive`` finds in the same time.
     """
     search = None if method == "nlp" else choose_method(method, objectives=2, others=["nlp"])
     deadline, uses_nlp = Deadline(time_limit_s), search is None or polish
     _check_method(search, polish, seed, evaluations, nlp_solver, write_model)
     require_only(RunOptions, run)
-    if time_s is None and supplement_pct is None:
-        supplement_pct = _SUPPLEMENT_PCT
-    if time_s is not None and supplement_pct is not None:
-        raise InputError("give either a running time (--time) or a supplement (--supplement)")
-    duty = pose_duty(track, train, {**run, "time_s": time_s, "supplement_pct": supplement_pct})
+    slow_end = {
+        "time_s": time_s,
+        "supplement_pct": supplement_pct,
+        "minutes_per_100km": minutes_per_100km,
+    }
+    given = {name: value for name, value in slow_end.items() if value is not None}
+    if len(given) > 1:
+        raise InputError("give only one of --time, --supplement and --minutes-per-100km")
+    duty = pose_duty(track, train, {**run, **(given or {"supplement_pct": _SUPPLEMENT_PCT})})
     duty.notice_sources_unused("pareto")
     count = _count(duty, points, uses_nlp)
     if point is not None:
