@@ -12,12 +12,13 @@ from railopt.models.bus_power import SmoothBusPower
 from railopt.models.grid import Grid
 from railopt.models.motion import Motion, motion_on
 from railopt.models.rounding import share_above
-from railopt.models.timetable import add_timing, timing_of
-from railopt.physics.motion.laws import bus_power, has_loss_map
+from railopt.models.timetable import add_timing
+from railopt.physics.motion.laws import has_loss_map, standing_power
 from railopt.physics.motion.timing import Timing, time_in_motion
 
-# In seconds; an interval that meets a step in a table loses more time than any other.
-_MOST_LATENESS, _WITH_STEPS = 0.25, 2.0
+# The most lateness in seconds. Each interval that meets a step in a table has the lower force
+# throughout and loses time, so a share of the running time is added for a train with such steps.
+_MOST_LATENESS, _WITH_STEPS, _SHARE_WITH_STEPS = 0.25, 2.0, 0.01
 # A second late costs as much as this many seconds at full power: more than it can ever save,
 # except within milliseconds of the minimum time.
 _LATENESS_COST = 300.0
@@ -45,52 +46,44 @@ def driving_model(grid: Grid, timing: Timing, speed: Floats) -> DrivingModel:
     vehicle = grid.route.vehicle
     model = cast(DrivingModel, new_model("drive"))
     model.motion = motion = motion_on(grid, speed)
-    model.energy_kwh = pyo.Expression(expr=_energy_kwh(motion))
-    model.lateness_ms = pyo.Var(bounds=(0, 0), initialize=0.0)
-    model.lateness_allowed_ms = 0.0
+    model.energy_kwh = pyo.Expression(expr=_energy_kwh(motion, grid))
+    model.most_lateness_ms = pyo.Param(initialize=0.0, mutable=True)
+    model.lateness_ms = pyo.Var(bounds=(0, model.most_lateness_ms), initialize=0.0)
     model.trim_s = pyo.Var(bounds=(0, 0), initialize=0.0)
-    _add_timing(model, timing)
-    allow_lateness(model)
+    _add_timing(model, grid, timing)
+    allow_lateness(model, grid, timing)
     full_power = min(vehicle.traction_power, vehicle.traction_force * float(grid.flat_out.max()))
     penalty = _LATENESS_COST * full_power / KWH / KILO * model.lateness_ms
     model.objective = pyo.Objective(expr=model.energy_kwh + penalty)
-    model.as_built = model.objective.expr, model.energy_kwh.expr  # type: ignore[attr-defined]
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     return model
 
 
-def minimises_energy(model: DrivingModel) -> bool:
-    """Whether the objective is still the one that the model was built with."""
-    objective, (whole, energy) = model.component("objective"), model.as_built
-    return (
-        objective is not None
-        and objective.active
-        and objective.sense == pyo.minimize
-        and objective.expr is whole
-        and model.component("energy_kwh").expr is energy
+def allow_lateness(model: DrivingModel, grid: Grid, timing: Timing) -> None:
+    """Open ``lateness_ms`` only if the timing is tight, since a user's objective would spend it."""
+    most = _MOST_LATENESS
+    if grid.has_steps:
+        most = _WITH_STEPS + _SHARE_WITH_STEPS * grid.fastest.running_time
+    most += max(float(grid.durations(grid.flat_out).sum()) - grid.fastest.running_time, 0.0)
+    marks, times = timing.pace(grid.fastest)
+    is_tight = len(times) > 0 and any(
+        times - time_in_motion(grid.fastest, marks)
+        < np.maximum(_TIGHT + _TIGHT_SHARE * times, most)
     )
+    model.most_lateness_ms = KILO * most if is_tight else 0.0
 
 
-def allow_lateness(model: DrivingModel, always: bool = False) -> None:
-    """Open ``lateness_ms`` if the timing is tight. An objective of the user's would spend it."""
-    grid = model.motion.grid
-    marks, times = timing_of(model).pace(grid.fastest)
-    is_tight = always or (
-        len(times) > 0
-        and (times - time_in_motion(grid.fastest, marks) < _TIGHT + _TIGHT_SHARE * times).any()
-    )
-    grid_error = max(float(grid.durations(grid.flat_out).sum()) - grid.fastest.running_time, 0.0)
-    most = (_WITH_STEPS if grid.has_steps else _MOST_LATENESS) + grid_error
-    if model.lateness_ms.bounds[1] == model.lateness_allowed_ms:  # A bound of the user's stays.
-        model.lateness_allowed_ms = KILO * most if is_tight else 0.0
-        model.lateness_ms.setub(model.lateness_allowed_ms)
+def trim_time(model: DrivingModel, seconds: float) -> None:
+    """Give the model so much more time than its timing states."""
+    model.trim_s.bounds = seconds, seconds
+    model.trim_s.set_value(seconds)
 
 
-def _add_timing(model: DrivingModel, timing: Timing) -> None:
+def _add_timing(model: DrivingModel, grid: Grid, timing: Timing) -> None:
     motion = model.motion
 
     def point(position: float) -> int:
-        return int(np.searchsorted(motion.grid.position, position))
+        return int(np.searchsorted(grid.position, position))
 
     def departure_s(position: float) -> Term:
         i = point(position)
@@ -110,13 +103,13 @@ def _add_timing(model: DrivingModel, timing: Timing) -> None:
     )
 
 
-def _energy_kwh(motion: Motion) -> Term:
-    vehicle, speed = motion.route.vehicle, list(motion.speed_ms.values())
+def _energy_kwh(motion: Motion, grid: Grid) -> Term:
+    vehicle, speed = grid.route.vehicle, list(motion.speed_ms.values())
     power, is_mapped = SmoothBusPower(vehicle), has_loss_map(vehicle)
-    forces = zip(motion.traction_kn.values(), _recovered_kn(motion), strict=True)
+    forces = zip(motion.traction_kn.values(), _recovered_kn(motion, grid), strict=True)
     terms: list[Term] = []
     for i, (metres, (traction_kn, regen_kn)) in enumerate(
-        zip((motion.grid.length / HOUR).tolist(), forces, strict=True)
+        zip((grid.length / HOUR).tolist(), forces, strict=True)
     ):
         if is_mapped:
             mean_speed = 0.5 * (speed[i] + speed[i + 1])
@@ -125,25 +118,25 @@ def _energy_kwh(motion: Motion) -> Term:
         else:
             per_traction, per_regen = power.per_metre
             terms += [metres * per_traction * traction_kn, metres * per_regen * regen_kn]
-    idle = bus_power(vehicle, 0.0, 0.0, 0.0) - vehicle.auxiliary_power
+    idle = standing_power(vehicle) - vehicle.auxiliary_power
     terms += [float(idle) / KWH * dwell for dwell in motion.dwell_s.values() if idle]
     auxiliaries = vehicle.auxiliary_power / KWH * motion.time_s[len(speed) - 1]
     return cast(Term, pyo.quicksum(terms) + auxiliaries)
 
 
-def _recovered_kn(motion: Motion) -> list[Term]:
+def _recovered_kn(motion: Motion, grid: Grid) -> list[Term]:
     """The part of each interval's electric braking that the supply gets."""
-    grid, least = motion.grid, motion.route.vehicle.min_regen_speed
+    least, taken_power = grid.route.vehicle.min_regen_speed, grid.conditions.recovered_power
     speed, recovered = list(motion.speed_ms.values()), list[Term](motion.regen_kn.values())
     top = np.maximum(grid.highest[:-1], grid.highest[1:])
-    is_lost = (grid.recovered_power == 0) | (top <= least) | (grid.route.vehicle.regen_force == 0)
+    is_lost = (taken_power == 0) | (top <= least) | (grid.route.vehicle.regen_force == 0)
     if least:
         above = [point**2 - least**2 for point in speed]
         for i in np.flatnonzero(~is_lost).tolist():
             recovered[i] *= share_above(above[i], above[i + 1], 2 * _ONSET * least**2)
-    capped = np.flatnonzero(~is_lost & (grid.recovered_power < grid.route.vehicle.regen_power))
+    capped = np.flatnonzero(~is_lost & (taken_power < grid.route.vehicle.regen_power))
     if len(capped):
-        most_kw = (grid.recovered_power / KILO).tolist()
+        most_kw = (taken_power / KILO).tolist()
         motion.taken_kn = taken = pyo.Var(capped.tolist(), bounds=(0, None), initialize=0.0)
         motion.taken = pyo.Constraint(capped.tolist(), rule=lambda _, i: taken[i] <= recovered[i])
         motion.taken_power = pyo.Constraint(

@@ -20,8 +20,9 @@ def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> Floats:
 def variable_bounds(variables: Sequence[Any]) -> Floats:
     """``bounds_of`` the variables, with their domains', at a fifth of the cost of asking each."""
     sides = [v._lb for v in variables], [v._ub for v in variables]
-    if not {*map(type, sides[0]), *map(type, sides[1])} <= native_types:
-        return bounds_of(v.bounds for v in variables)
+    for side in sides:
+        if not set(map(type, side)) <= native_types:  # Some bound is a parameter.
+            side[:] = [bound if type(bound) in native_types else bound() for bound in side]
     lower, upper = np.array(sides, dtype=float)
     least, most = (
         _by_domain(variables, lambda domain: bounds_of([domain.bounds()])[:, 0]).reshape(-1, 2).T

@@ -5,9 +5,10 @@ import os
 import shutil
 import time
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
@@ -23,8 +24,13 @@ from railopt.solvers.plugins.wheel_solver import TERMINATION, WHEELS, WheelIpopt
 
 _WHEELS = WHEELS | {solver.name: solver for solver in WHEELS.values()}
 
-# Options that trade Ipopt's robustness for speed. A solve that breaks down is tried without them.
-_FOR_SPEED = ("mumps_", "min_refinement_steps", "mu_strategy")
+BANDED: dict[str, Any] = {
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 6,
+    "min_refinement_steps": 0,
+}
+"""Ipopt's options that save a quarter of each iteration on a well scaled and banded model."""
 
 register_solvers()
 
@@ -48,6 +54,13 @@ class NlpSolver:
         self.options, self.warm_options = dict(options or {}), dict(warm_options or {})
         self._solver = _WHEELS[name]() if name in _WHEELS else _outside_solver(name)
         self._engine = self._solver.engine if name in _WHEELS else Engine()
+
+    def afresh(self, options: Mapping[str, Any]) -> Self:
+        """The same with more options. It shares the compiled model, but forgets the multipliers."""
+        self._engine.forget_multipliers()
+        other = copy(self)
+        other.options = {**self.options, **options}
+        return other
 
     def is_available(self) -> bool:
         """Whether it can run here."""
@@ -87,12 +100,6 @@ class NlpSolver:
                 return report
             spent = report.iterations or 0
         report = self._solver.run(model, settings, deadline.left).report
-        careful = {
-            name: value for name, value in settings.items() if not name.startswith(_FOR_SPEED)
-        }
-        if report.status == "failed" and careful != settings:
-            spent += report.iterations or 0
-            report = self._solver.run(model, careful, deadline.left).report
         return replace(report, iterations=spent + (report.iterations or 0))
 
     @solving()

@@ -1,7 +1,7 @@
 """What a solve reports."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 from railopt.core.errors import InfeasibleError, SolveError
 
@@ -35,6 +35,10 @@ class SolveReport:
         if self.bound is None:
             return None
         return self.sense * (self.objective - self.bound) / max(abs(self.objective), 1e-10)
+
+    def counting(self, other: "SolveReport") -> Self:
+        """The same, with the iterations of another solve added."""
+        return replace(self, iterations=(self.iterations or 0) + (other.iterations or 0))
 
     def raise_unless_optimal(self) -> None:
         """Turn any other ending into the matching error."""

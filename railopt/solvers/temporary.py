@@ -108,6 +108,19 @@ def switched_off(*components: Component | None) -> Iterator[None]:
 
 
 @contextmanager
+def switched_on(component: Component) -> Iterator[None]:
+    """Activate a constraint, an objective or a block. An entry that was on already stays on."""
+    entries = [entry for entry in _entries(component) if not entry.active]
+    for entry in entries:
+        entry.activate()
+    try:
+        yield
+    finally:
+        for entry in entries:
+            entry.deactivate()
+
+
+@contextmanager
 def added(model: Model, name: str, block: Block) -> Iterator[None]:
     """Add a block, under a name like ``name`` that the model does not use yet."""
     model.add_component(unique_component_name(model, name), block)

@@ -1,7 +1,6 @@
 """The plugins as a Pyomo user meets them."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +10,6 @@ from hypothesis import strategies as st
 
 import railopt
 from railopt.solvers.milp import solve_milp
-from railopt.solvers.nlp import NlpSolver
 
 railopt.register_solvers()
 ENDING = pyo.TerminationCondition
@@ -292,20 +290,3 @@ def test_bonmin_takes_ipopts_option_for_a_warm_start():
     model = parabola(2.6, within=pyo.Integers, bounds=(0, 9))
     solve(model, "bonmin", options={"warm_start_init_point": "yes"})
     assert model.x.value == 3
-
-
-def test_a_solve_that_breaks_down_is_tried_without_the_options_for_speed():
-    model = parabola()
-    model.floor = pyo.Constraint(expr=model.x**2 >= 9)
-    solver = NlpSolver(options={"mumps_scaling": 0, "tol": 1e-9})
-    run, seen = solver._solver.run, []
-
-    def fragile(model, settings, *rest):
-        seen.append(settings)
-        found = run(model, settings, *rest)
-        failed = found._replace(report=replace(found.report, status="failed"))
-        return failed if "mumps_scaling" in settings else found
-
-    solver._solver.run = fragile
-    assert solver.solve(model).objective == pytest.approx(1, abs=1e-6)
-    assert seen[-1] == {"tol": 1e-9}

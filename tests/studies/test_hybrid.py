@@ -251,6 +251,6 @@ def test_mayfly_never_loses_to_the_default():
 
 
 def test_a_run_too_long_for_memory_is_refused_before_any_solve(monkeypatch):
-    monkeypatch.setattr("railopt.planning.dispatch.problem.convex_run", None)
+    monkeypatch.setattr("railopt.planning.dispatch.start.convex_run", None)
     with pytest.raises(InputError, match="above the limit of 20,000"):
         run(trips=40, step_s=0.5)

@@ -5,9 +5,7 @@ import re
 import pytest
 
 import railopt
-from railopt.planning.dispatch.solve import _solved
-from railopt.solvers.deadline import Deadline
-from railopt.solvers.outcome import SolveReport
+from railopt.planning.dispatch.commitment import propose
 from tests.helpers import level_track
 
 
@@ -31,11 +29,15 @@ def test_weak_sources_name_a_time_that_does():
     assert result.running_time_s == pytest.approx(enough, abs=0.5)
 
 
-def test_a_plan_that_the_time_limit_cut_short_says_so(caplog):
-    model = railopt.build_hybrid(level_track(400), "battery-unit", supplement_pct=10)
-    report = SolveReport("ipopt", "time limit", "", 1.0, 1.0)
-    _solved(model, report, "casadi", "casadi", Deadline(1e-9))
-    assert "best plan so far" in caplog.text
+def test_a_plan_that_the_time_limit_cut_short_says_so(monkeypatch):
+    def propose_and_run_out_of_time(built, parts):
+        propose(built, parts)
+        parts.deadline.limit_s = 1e-9
+
+    monkeypatch.setattr("railopt.planning.dispatch.solve.propose", propose_and_run_out_of_time)
+    result = railopt.hybrid(level_track(400), "class-150-hydrogen", supplement_pct=30, step_s=3)
+    assert any("best plan so far" in remark for remark in result.assumptions)
+    assert not result.is_optimal
 
 
 @pytest.mark.parametrize(("train", "says"), [("regional-bemu", True), ("regional-emu", False)])

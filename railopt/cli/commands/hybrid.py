@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from railopt.cli import options
+from railopt.cli.methods import method_named
 from railopt.cli.options import Count, Text
 from railopt.cli.output import deliver
 from railopt.core.errors import InputError
@@ -16,7 +17,8 @@ def hybrid(
     track: options.TrackArgument,
     train: options.TrainArgument,
     search: Annotated[
-        Text, Option("--search", metavar="mayfly", help="Also search the outer layer.")
+        Text,
+        Option("--search", metavar="METHOD", help="Also search the outer layer, as with mayfly."),
     ] = None,
     evaluations: Annotated[
         Count, Option("--evaluations", metavar="N", help="Solves of that search (default 48).")
@@ -31,6 +33,8 @@ def hybrid(
 ) -> None:
     """Choose driving and power split of a battery, fuel-cell, diesel or bi-mode train."""
     arguments = with_lists_read(options.given(locals()))
+    if "search" in arguments:
+        arguments["search"] = method_named(arguments["search"])
     from railopt.studies.hybrid import hybrid as study
 
     deliver(study(**arguments), as_json, out)

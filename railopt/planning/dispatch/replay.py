@@ -1,41 +1,29 @@
 """A plan's replay: the simulator drives it, and the bus shares the load that results."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from railopt.core.arrays import Floats
 from railopt.core.errors import SolveError
-from railopt.core.modelling import Model
 from railopt.core.part import Part
 from railopt.core.units import KMH
 from railopt.models.timed_motion import plan_of
-from railopt.models.timetable import departure_of, timing_of
 from railopt.models.values import values_of
 from railopt.physics.motion.replay import SpeedPlan, replay
-from railopt.physics.motion.timing import dwells_of, time_in_motion
+from railopt.physics.motion.timing import dwells_of, stands_of, time_in_motion
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 from railopt.physics.power.dispatch import Dispatch
 from railopt.physics.power.rules import follow_plan
-from railopt.planning.dispatch.commitment import present_split
+from railopt.planning.dispatch.build import BuiltHybrid
 from railopt.planning.dispatch.problem import load_between
 from railopt.planning.driving.replay import run_fault
 
 # Shares of the fuel, of a store's capacity, and of the power of all sources.
-_FUEL_TOLERANCE, _CHARGE_TOLERANCE, _POWER_TOLERANCE = 5e-3, 2e-3, 0.01
+_FUEL_TOLERANCE, _CHARGE_TOLERANCE, POWER_TOLERANCE = 5e-3, 2e-3, 0.01
 _NO_FUEL_KWH = 0.02
-_SHORTEST_DWELL_S = 0.01
-
-
-class ReplayError(SolveError):
-    """The plan strays from the simulator, which shorter steps usually mend."""
-
-    def __init__(self, fault: str) -> None:
-        super().__init__(fault)
-        self.fault = fault
-
-    def __str__(self) -> str:
-        return f"the plan did not pass the replay: {self.fault}; try a shorter --step"
+_SHORTEST_DWELL_S, _SAME_KWH = 0.01, 2e-3
 
 
 @dataclass(frozen=True)
@@ -66,47 +54,31 @@ class HybridCheck(Part):
     """The most by which the sources fall short of the load."""
 
 
-def _as_planned(planned: Dispatch) -> Dispatch:
-    """The stores with the first charge, last charge and window that a user's model gave them."""
-    stores = []
-    for store in planned.powertrain.stores:
-        kwh = np.clip(planned.flows[store.name].state, 0, store.capacity_kwh)
-        soc = kwh / store.capacity_kwh
-        stores.append(
-            replace(
-                store,
-                initial_kwh=float(kwh[0]),
-                final_kwh=None if store.final_kwh is None else float(kwh[-1]),
-                min_soc=min(store.min_soc, float(soc.min())),
-                max_soc=max(store.max_soc, float(soc.max())),
-            )
-        )
-    return replace(planned, powertrain=planned.powertrain.with_sources(*stores))
-
-
-def driven_plan(model: Model, is_stock: bool = True) -> tuple[Driven, HybridCheck]:
+def replayed(built: BuiltHybrid) -> tuple[Driven, HybridCheck]:
     """Drive the plan that a model holds, and raise unless it does what the model says."""
-    planned, timing = present_split(model), timing_of(model)
-    route, plan = model.motion.route, plan_of(model.motion)
-    planned = planned if is_stock else _as_planned(planned)
+    motion, route, timing = built.model.motion, built.problem.duty.route, built.timing
+    planned, plan = _with_planned_charges(built.split()), plan_of(motion)
     try:
         run, speed_error = replay(route, plan)
     except SolveError as error:
-        raise ReplayError(str(error).removeprefix("in the replay ")) from None
-    position, duration = values_of(model.motion.position_m), planned.load.duration_s
-    dwells = dwells_of(run)
+        raise _failure(str(error).removeprefix("in the replay ")) from None
+    position, duration = values_of(motion.position_m), planned.load.duration_s
+    stands, stop = stands_of(run), planned.load.places.stop
     if timing.has_windows:
         run = replay(route, plan._replace(dwells=_waiting_for_the_clock(run, plan))).trajectory
     # A step in motion ends where the plan has it; a dwell's steps keep their shares of it.
-    stretch = np.pad(dwells_of(run) / np.maximum(dwells, 1e-9), 1)[planned.load.places.stop]
+    stretch = np.where(stop >= 0, (stands_of(run) / np.maximum(stands, 1e-9))[stop], 0.0)
     dwelt = np.append(0.0, np.cumsum(duration * stretch))
     times = run.arrival_at(position) + dwelt - dwelt[np.searchsorted(position, position)]
-    found = follow_plan(planned, load_between(run, times, planned.load.places), not is_stock)
-    late = timing.miss(run, departure_of(model)), float(run.time[-1] - duration.sum())
+    found = follow_plan(planned, load_between(run, times, planned.load.places), True)
+    if timing.has_windows or timing.running_time is not None:
+        arrival_error = timing.miss(run, built.departure)
+    else:  # A user has switched the timing off, so the model's own clock is what must be kept.
+        arrival_error = float(run.time[-1] - duration.sum())
     check = HybridCheck(
         fuel=found.fuel,
         model_fuel=planned.fuel,
-        arrival_error_s=late[not (timing.has_windows or timing.running_time)],
+        arrival_error_s=arrival_error,
         overspeed_kmh=run.overspeed / KMH,
         speed_error_kmh=np.abs(speed_error).max() / KMH,
         overdraw_kwh=max(map(found.short_kwh, found.powertrain.stores), default=0.0),
@@ -114,8 +86,29 @@ def driven_plan(model: Model, is_stock: bool = True) -> tuple[Driven, HybridChec
     )
     fault = run_fault(run, check.arrival_error_s, check.speed_error_kmh * KMH)
     if fault := fault or _split_fault(found, check):
-        raise ReplayError(fault)
+        raise _failure(fault)
     return Driven(run, times, found), check
+
+
+def _failure(fault: str) -> SolveError:
+    return SolveError(f"the plan did not pass the replay: {fault}; try a shorter --step")
+
+
+def _with_planned_charges(planned: Dispatch) -> Dispatch:
+    """A user's model may give a store another first charge, last charge or window than its own."""
+    stores = []
+    for store in planned.powertrain.stores:
+        kwh = np.clip(planned.flows[store.name].state, 0, store.capacity_kwh)
+        changed: dict[str, Any] = {"initial_kwh": float(kwh[0])}
+        surplus = planned.surplus_kwh(store)
+        # On a train that burns nothing, the final charge is only a minimum.
+        if surplus < -_SAME_KWH or (surplus > _SAME_KWH and planned.powertrain.generators):
+            changed["final_kwh"] = float(kwh[-1])
+        if kwh.min() < store.floor_kwh - _SAME_KWH or kwh.max() > store.ceiling_kwh + _SAME_KWH:
+            changed["min_soc"] = min(store.min_soc, float(kwh.min()) / store.capacity_kwh)
+            changed["max_soc"] = max(store.max_soc, float(kwh.max()) / store.capacity_kwh)
+        stores.append(replace(store, **changed))
+    return replace(planned, powertrain=planned.powertrain.with_sources(*stores))
 
 
 def _waiting_for_the_clock(run: Trajectory, plan: SpeedPlan) -> Floats:
@@ -127,8 +120,9 @@ def _waiting_for_the_clock(run: Trajectory, plan: SpeedPlan) -> Floats:
     for k, least in enumerate(route.dwells):
         late += losses[k]
         # A dwell that the plan does not use has no steps to stretch.
-        cut = min(late, max(dwells[k] - least, 0.0)) * (dwells[k] > _SHORTEST_DWELL_S)
-        dwells[k], late = dwells[k] - cut, late - cut
+        if dwells[k] > _SHORTEST_DWELL_S:
+            cut = min(late, max(dwells[k] - least, 0.0))
+            dwells[k], late = dwells[k] - cut, late - cut
     return dwells
 
 
@@ -145,6 +139,6 @@ def _split_fault(found: Dispatch, check: HybridCheck) -> str | None:
             _CHARGE_TOLERANCE * store.capacity_kwh, _NO_FUEL_KWH
         ):
             return f"the {store.label} is {short:.3f} kWh short"
-    if check.missing_power_kw > _POWER_TOLERANCE * powertrain.on_board_kw:
+    if check.missing_power_kw > POWER_TOLERANCE * powertrain.on_board_kw:
         return f"the sources are {check.missing_power_kw:.1f} kW short"
-    return None
+    return next(iter(found.breaches()), None)

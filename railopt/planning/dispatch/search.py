@@ -1,27 +1,25 @@
-"""Mayfly around the NLP. It works on longer steps, and hands its best commitment back."""
+"""A search around the NLP. It works on longer steps, and hands its best commitment back."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from railopt.core.arrays import Floats
-from railopt.core.errors import SolveError
-from railopt.core.modelling import Model
+from railopt.core.errors import InfeasibleError, SolveError
+from railopt.core.notices import notice
 from railopt.core.part import Part
 from railopt.physics.motion.timing import departure_at
-from railopt.planning.dispatch.commitment import (
-    attempt,
-    hints_for,
-    present_split,
-    solver_for,
-    with_running,
-)
-from railopt.planning.dispatch.problem import Problem
-from railopt.planning.driving.convex_start import ConvexRun
+from railopt.planning.dispatch.build import BuiltHybrid, build
+from railopt.planning.dispatch.commitment import attempt, with_running
+from railopt.planning.dispatch.relaxation import hints_for, solver_for_cost
 from railopt.solvers.minlp import Decomposition
-from railopt.solvers.search import Mayfly, minimize
+from railopt.solvers.search import AnyMethod, ChosenMethod, Mayfly, choose_method, minimize
+from railopt.solvers.temporary import keeping_bounds
 
 EVALUATIONS = 48
-_POPULATION = 8
-_LONGER_STEPS = 3.0
+# Each evaluation is a solve, so the swarm is small.
+_TUNED = {"mayfly": Mayfly(population=8, max_speed=0.3)}
+_LONGER_STEPS, _LONGEST_STEP_S = 3.0, 10.0
 # The reach of a variable: seconds of a spell with a unit off; a share of a leg's spare time; a
 # share of the capacity.
 _SPELL_S, _SPARE_TIME, _CHARGE = 12.0, 0.3, 0.005
@@ -29,7 +27,7 @@ _SEARCH_ITERATIONS = 80
 
 
 class SearchGain(Part):
-    """What Mayfly added to the default."""
+    """What a search added to the default."""
 
     saved_pct: float
     """Of the default's objective."""
@@ -39,53 +37,75 @@ class SearchGain(Part):
     """Those that found no plan."""
     interrupted: bool
     """Whether Ctrl-C cut the search short."""
+    method: str = "mayfly"
+    """Its name."""
+
+
+class OuterSearch(NamedTuple):
+    """The search that was asked for."""
+
+    method: ChosenMethod
+    seed: int
+    evaluations: int
+
+
+def outer_search(method: AnyMethod, seed: int, evaluations: int) -> OuterSearch:
+    """Check the user's choice of method."""
+    chosen = choose_method(method, objectives=1, tuned=_TUNED, argument="search")
+    return OuterSearch(chosen, seed, evaluations)
 
 
 def search_around(
-    model: Model,
-    parts: Decomposition,
-    nlp_solver: str,
-    start: ConvexRun | None,
-    seed: int,
-    evaluations: int,
-) -> SearchGain:
-    """Search around the best plan of ``parts``, and solve what is found again with nothing held."""
-    problem: Problem = model.problem
+    built: BuiltHybrid, parts: Decomposition, search: OuterSearch
+) -> SearchGain | None:
+    """Search around the best plan of ``parts``, and solve what is found again with nothing held.
+
+    That plan stands unless a better one is found.
+    """
     parts.load_best()
-    default, before = present_split(model), float(parts.objective or 0.0)
-    coarse = problem.varied(step_s=min(_LONGER_STEPS * problem.step_s, 10.0)).build(start)
-    coarse.problem, times = problem, _middles(model)
+    default, before, times = built.split(), float(parts.objective or 0.0), _middles(built)
+    problem, deadline = built.problem, parts.deadline
     running = {g.name: default.flows[g.name].running for g in problem.powertrain.generators}
-    solver, deadline = solver_for(model, nlp_solver), parts.deadline
-    with Decomposition(coarse, solver, deadline, hints_for(coarse, True)) as inner:
-        inner.relax()
-        resampled = {
-            n: np.ceil(np.interp(_middles(coarse), times, on) - 0.01) for n, on in running.items()
-        }
-        outer = _Outer(coarse, inner, resampled)
-        search = minimize(
-            outer.cost,
-            [(-1, 1)] * outer.size,
-            method=Mayfly(population=_POPULATION, max_speed=0.3),
-            starts=[[0.0] * outer.size],
-            max_evaluations=evaluations,
-            max_seconds=deadline.left and deadline.left / 2,
-            seed=seed,
-            progress=True,
-        )
-    if not search.interrupted:
-        attempt(model, parts, with_running(default, outer.commitment(search.x, running, times)))
+    step_s = min(_LONGER_STEPS * problem.step_s, _LONGEST_STEP_S)
+    coarse = build(problem.on_steps(step_s), built.start)
+    nlp = solver_for_cost(coarse, parts.nlp.name)
+    try:
+        with Decomposition(coarse.model, nlp, deadline, hints_for(coarse)) as inner:
+            outer = _Outer(coarse, inner, _resampled(running, times, coarse))
+            found = minimize(
+                outer.cost,
+                [(-1, 1)] * outer.size,
+                method=search.method,
+                starts=[[0.0] * outer.size],
+                max_evaluations=search.evaluations,
+                max_seconds=None if deadline.left is None else deadline.left / 2,
+                seed=search.seed,
+                progress=True,
+            )
+    except (InfeasibleError, SolveError) as error:
+        notice(f"the search found no plan on its longer steps, so the default stands: {error}")
+        return None
+    if not found.interrupted:
+        attempt(built, parts, with_running(default, outer.commitment(found.x, running, times)))
     return SearchGain(
         saved_pct=100 * (before - float(parts.objective or 0.0)) / max(abs(before), 1e-6),
-        evaluations=search.evaluations,
-        failures=search.failures,
-        interrupted=search.interrupted,
+        evaluations=found.evaluations,
+        failures=found.failures,
+        interrupted=found.interrupted,
+        method=search.method.name,
     )
 
 
-def _middles(model: Model) -> Floats:
-    times: Floats = model.motion.grid.point_times
+def _middles(built: BuiltHybrid) -> Floats:
+    times = built.grid.point_times
     return (times[:-1] + times[1:]) / 2
+
+
+def _resampled(running: dict[str, Floats], times: Floats, coarse: BuiltHybrid) -> dict[str, Floats]:
+    """On longer steps, with the most units that run in any part of each."""
+    starts = coarse.grid.point_times[:-1]
+    first = np.minimum(np.searchsorted(times, starts), len(times) - 1)
+    return {name: np.maximum.reduceat(on, first) for name, on in running.items()}
 
 
 class _Outer:
@@ -95,11 +115,14 @@ class _Outer:
     then vanish. A station's time and charge are left to the NLP in the middle half of their range.
     """
 
-    def __init__(self, model: Model, parts: Decomposition, running: dict[str, Floats]) -> None:
-        self._model, self._parts, self._running = model, parts, running
-        problem, grid = model.problem, model.motion.grid
+    def __init__(
+        self, built: BuiltHybrid, parts: Decomposition, running: dict[str, Floats]
+    ) -> None:
+        self._built, self._parts, self._running = built, parts, running
+        problem, grid, model = built.problem, built.grid, built.model
         stops, stores = problem.duty.route.stops, problem.powertrain.stores
-        self._solve(running, None)
+        parts.relax()
+        attempt(built, parts, with_running(built.split(), running))
         self._departures = departure_at(grid.guide, stops[1:-1])
         phases = np.searchsorted(grid.position, stops[1:-1])
         self._held = [model.motion.clock_s[p] for p in phases]
@@ -136,23 +159,17 @@ class _Outer:
 
     def cost(self, point: Floats) -> float:
         """The NLP's objective at a point. It raises if that is not solved."""
-        bounds = [variable.bounds for variable in self._held]
         shifts = point[self._legs :]
         targets = self._centre + self._reach * (2 * shifts - np.sign(shifts))
         self._parts.load_best()
-        try:
+        with keeping_bounds(self._held):
             for variable, shift, target in zip(self._held, shifts, targets.tolist(), strict=True):
                 low, high = variable.bounds
                 if abs(shift) > 0.5 and (low is None or low <= target <= high):
                     variable.bounds = target, target
-            running = self.commitment(point, self._running, _middles(self._model))
-            return self._solve(running, _SEARCH_ITERATIONS)
-        finally:
-            for variable, before in zip(self._held, bounds, strict=True):
-                variable.bounds = before
-
-    def _solve(self, running: dict[str, Floats], max_iterations: int | None) -> float:
-        split = with_running(present_split(self._model), running)
-        if (found := attempt(self._model, self._parts, split, max_iterations)) is None:
+            running = self.commitment(point, self._running, _middles(self._built))
+            split = with_running(self._built.split(), running)
+            found = attempt(self._built, self._parts, split, _SEARCH_ITERATIONS)
+        if found is None:
             raise SolveError("the NLP was not solved for this commitment")
         return found

@@ -1,32 +1,40 @@
-"""Solving the MINLP: by parts, or whole by a solver that the user names."""
+"""Solving a hybrid model: by parts, or whole by a solver that the user names.
 
-from contextlib import ExitStack, suppress
+By parts, the steps are to relax, to commit and to polish. They work on the model as it stands, so
+they keep whatever a user has added to it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
+
+import pyomo.environ as pyo
 
 from railopt.core.errors import InfeasibleError, SolveError
-from railopt.core.modelling import Model
 from railopt.core.notices import notice
 from railopt.core.progress import progress
+from railopt.models.timed_motion import brake_electrically
 from railopt.physics.power.fuel_cell import HYDROGEN
 from railopt.planning.dispatch import shortage
-from railopt.planning.dispatch.commitment import (
-    CLOSE_TO_BOUND,
-    has_stock_objective,
+from railopt.planning.dispatch.build import BuiltHybrid
+from railopt.planning.dispatch.commitment import CLOSE_TO_BOUND, FAR_FROM_BOUND, is_short, propose
+from railopt.planning.dispatch.loan import Loan, loan_if_needed
+from railopt.planning.dispatch.relaxation import (
     hints_for,
-    keeping_time,
-    keeping_values,
-    minimising,
     relaxed,
-    solver_for,
-    switched_off,
+    scaled_solver,
+    solver_for_cost,
+    solver_for_objective,
 )
-from railopt.planning.dispatch.search import SearchGain, search_around
-from railopt.planning.driving.convex_start import ConvexRun
+from railopt.planning.dispatch.search import OuterSearch, SearchGain, search_around
+from railopt.solvers.blame import blamed
 from railopt.solvers.deadline import Deadline
-from railopt.solvers.feasibility import check_solution, value_of
-from railopt.solvers.minlp import Decomposition, solve_model
+from railopt.solvers.feasibility import active, check_solution, value_of, violations
+from railopt.solvers.minlp import Decomposition, checked
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
+from railopt.solvers.temporary import keeping_values, minimising, snapshot_of
 
 # Plain branch and bound drowns in binaries that cost nothing either way.
 _BONMIN = {"algorithm": "B-QG", "allowable_fraction_gap": 5e-4}
@@ -43,98 +51,115 @@ class Solved:
     fuel_bound: float | None = None
     iterations: int = 0
     search: SearchGain | None = None
-    is_stock: bool = False
-    """Whether no user can have changed the model."""
-
-
-class _BorrowedError(Exception):
-    """The relaxation had to borrow charge, so no commitment can do without."""
 
 
 def by_parts(
-    model: Model,
-    nlp_solver: str,
-    deadline: Deadline,
-    is_stock: bool,
-    search: tuple[ConvexRun | None, int, int] | None = None,
+    built: BuiltHybrid, nlp_solver: str, deadline: Deadline, search: OuterSearch | None = None
 ) -> Solved:
-    """Relax, commit and solve again. ``search`` is the model's start, a seed and a budget."""
-    shortage.require_standing_power(model)
-    gains: list[SearchGain] = []
-
-    def solve() -> SolveReport:
-        hints = hints_for(model, is_stock)
-        propose = hints.propose
-
-        def screened(parts: Decomposition) -> None:
-            if is_stock and shortage.has_borrowed(model):
-                raise _BorrowedError
-            if propose is not None:
-                propose(parts)
-            if search is not None and parts.objective is not None:
-                gains.append(search_around(model, parts, nlp_solver, *search))
-
-        with ExitStack() as stack, progress("solving"):
-            if borrows:
-                stack.enter_context(shortage.borrowing(model))
-            hints = replace(hints, propose=screened)
-            hints = stack.enter_context(keeping_time(model, hints)) if is_stock else hints
-            with suppress(_BorrowedError):
-                report = solve_model(
-                    model, solver_for(model, nlp_solver), deadline, hints, CLOSE_TO_BOUND
-                )
-            shortage.require_no_loan(model, nlp_solver, deadline)
-            return report
-
-    borrows = has_stock_objective(model) and shortage.may_run_out(model)
-    tanks = [model.component(g.name).component("tank") for g in model.problem.powertrain.generators]
-    try:
-        # One row over all steps slows Ipopt, and a tank seldom decides the plan.
-        with switched_off(*tanks):
-            report = solve()
-    except (InfeasibleError, SolveError):
-        if not (borrows or deadline.is_over):
-            shortage.require_charge(model, nlp_solver, deadline)
-        raise
-    if (error := shortage.empty_tank(model)) is not None:
-        if not _minimises_fuel(model):
-            with suppress(InfeasibleError, SolveError):
-                report, error = solve(), None
-        if error is not None:
-            raise error
-    found = _solved(model, report, nlp_solver, nlp_solver, deadline)
-    return replace(found, search=gains[-1] if gains else None, is_stock=is_stock)
+    """Leave the best plan that is found in the model."""
+    shortage.require_standing_power(built)
+    nlp = solver_for_objective(built, nlp_solver)
+    hints = replace(hints_for(built), propose=partial(propose, built))
+    with (
+        progress("solving"),
+        _explaining(built, nlp_solver, deadline),
+        loan_if_needed(built) as loan,
+    ):
+        with Decomposition(built.model, nlp, deadline, hints, CLOSE_TO_BOUND) as parts:
+            _relax(built, parts, loan)
+            _commit(built, parts)
+            gain = _polish(built, parts, search)
+            answer = parts.answer()
+        if built.minimises_fuel:  # No other plan would need less.
+            shortage.require_fuel(built)
+        report = checked(parts, answer)
+        shortage.require_no_debt(built, loan, nlp_solver, deadline)
+    _prefer_electric_brake(built)
+    return replace(_solved(built, report, nlp_solver, nlp_solver, deadline), search=gain)
 
 
-def whole(model: Model, minlp_solver: str, nlp_solver: str, deadline: Deadline) -> Solved:
+def whole(built: BuiltHybrid, minlp_solver: str, nlp_solver: str, deadline: Deadline) -> Solved:
     """Give the whole model to a MINLP solver, which starts from the relaxation."""
-    shortage.require_standing_power(model)
-    if shortage.may_run_out(model):
-        shortage.require_charge(model, nlp_solver, deadline)
-    bound = relaxed(model, nlp_solver, deadline)
-    options = _BONMIN if "bonmin" in minlp_solver else {}
-    report = NlpSolver(minlp_solver, deadline.left, options).solve(model)
-    check_solution(model)
-    return _solved(model, replace(report, bound=bound), minlp_solver, nlp_solver, deadline)
+    shortage.require_standing_power(built)
+    with _explaining(built, nlp_solver, deadline):
+        bound = relaxed(built, solver_for_objective(built, nlp_solver), deadline)
+        options = _BONMIN if "bonmin" in minlp_solver else {}
+        report = NlpSolver(minlp_solver, deadline.left, options).solve(built.model)
+    check_solution(built.model)
+    return _solved(built, replace(report, bound=bound), minlp_solver, nlp_solver, deadline)
 
 
-def _minimises_fuel(model: Model) -> bool:
-    """Whether the objective is nothing but the one fuel that the train takes, and lateness."""
-    powertrain = model.problem.powertrain
-    is_plain = len(powertrain.factors) == 1 and not any(model.problem.weights)
-    return bool(is_plain and powertrain.only_fuel and has_stock_objective(model))
+def _relax(built: BuiltHybrid, parts: Decomposition, loan: Loan | None) -> float:
+    """The least objective with units that may partly run. No commitment can do with less charge."""
+    bound = parts.relax()
+    shortage.require_no_debt(built, loan, parts.nlp.name, parts.deadline)
+    return bound
+
+
+def _commit(built: BuiltHybrid, parts: Decomposition) -> float | None:
+    """The objective of the best commitment, if any gives a plan."""
+    parts.propose(partial(propose, built))
+    # Proposals know the sources alone. The general search sees every row, but takes longer.
+    if parts.objective is None or (parts.gap > FAR_FROM_BOUND and is_short(built)):
+        parts.search()
+    return parts.objective
+
+
+def _polish(
+    built: BuiltHybrid, parts: Decomposition, search: OuterSearch | None
+) -> SearchGain | None:
+    """What an outer search adds to the best plan, if one was asked for."""
+    if search is None or parts.objective is None:
+        return None
+    return search_around(built, parts, search)
+
+
+@contextmanager
+def _explaining(built: BuiltHybrid, nlp_solver: str, deadline: Deadline) -> Iterator[None]:
+    """Say what a failure is due to: what runs out, and which of the user's rules."""
+    try:
+        yield
+    except (InfeasibleError, SolveError) as error:
+        cause = shortage.explained(error, built, nlp_solver, deadline)
+        nlp = scaled_solver(nlp_solver)
+        raise blamed(cause, built.model, built.blueprint, nlp, deadline) from None
+
+
+def _prefer_electric_brake(built: BuiltHybrid) -> None:
+    """Where no source can take the braking, the solver shares it among the brakes at random.
+
+    The electric brake is put first, unless a constraint or the objective minds.
+    """
+    model = built.model
+    (objective,) = active(model, pyo.Objective)
+    before, cost = snapshot_of(model), objective.sense * value_of(objective)
+    brake_electrically(model.motion)
+    # The model has only an outline of a braking table, which the true table may pass.
+    table = model.motion.component("regen_effort")
+    broken = [v for v in violations(model) if v.component.parent_component() is not table]
+    if broken or objective.sense * value_of(objective) > cost + 1e-9 * abs(cost):
+        before.restore()
 
 
 def _solved(
-    model: Model, report: SolveReport, solver: str, nlp_solver: str, deadline: Deadline
+    built: BuiltHybrid, report: SolveReport, solver: str, nlp_solver: str, deadline: Deadline
 ) -> Solved:
     if deadline.is_over and report.status != "optimal":
         notice("the time limit cut the solve short, so the best plan so far is reported")
-    bound, fuel_bound = report.objective if report.bound is None else report.bound, None
-    if _minimises_fuel(model):
-        fuel_bound = bound - value_of(model.lateness_cost)
-    elif model.problem.powertrain.only_fuel == HYDROGEN:
-        cost = model.fuel + model.lateness_cost
-        with keeping_values(model), minimising(model, cost), suppress(InfeasibleError, SolveError):
-            fuel_bound = relaxed(model, nlp_solver, deadline) - value_of(model.lateness_cost)
+    bound = report.objective if report.bound is None else report.bound
+    fuel_bound = _least_fuel(built, bound, nlp_solver, deadline)
     return Solved(solver, report.objective, bound, fuel_bound, report.iterations or 0)
+
+
+def _least_fuel(
+    built: BuiltHybrid, bound: float, nlp_solver: str, deadline: Deadline
+) -> float | None:
+    """That of the relaxation. For hydrogen it is solved for, if the objective holds more."""
+    model = built.model
+    if built.minimises_fuel:
+        return bound - value_of(model.lateness_cost)
+    if built.problem.powertrain.only_fuel == HYDROGEN:
+        nlp, fuel = solver_for_cost(built, nlp_solver), model.fuel + model.lateness_cost
+        with keeping_values(model), minimising(model, fuel), suppress(InfeasibleError, SolveError):
+            return relaxed(built, nlp, deadline) - value_of(model.lateness_cost)
+    return None

@@ -6,12 +6,11 @@ import numpy as np
 
 from railopt.core.arrays import Floats
 from railopt.core.progress import progress
-from railopt.physics.motion.timing import dwells_of
-from railopt.physics.motion.trajectory import Trajectory, trajectory_of
+from railopt.physics.motion.trajectory import Trajectory
 from railopt.planning.driving.driver import Driver
 from railopt.planning.driving.replay import Driving
 from railopt.planning.duty.duty import Duty
-from railopt.planning.duty.pieces import Piece, pieces_of
+from railopt.planning.duty.pieces import Piece, joined, pieces_of
 from railopt.solvers.deadline import Deadline
 
 
@@ -59,25 +58,7 @@ def least_energy(
                 )
                 drivings.append(driver.plan())
             stage.advance()
-    run = drivings[0].trajectory if len(pieces) == 1 else _joined(duty, pieces, drivings)
+    run = joined(duty, pieces, [driving.trajectory for driving in drivings])
     if duty.needs_rounding:
         return least_energy(duty.rounded(run), nlp_solver, deadline, looseness)
-    return Planned(duty, run, drivings[0].departure, pieces, drivings)
-
-
-def _joined(duty: Duty, pieces: list[Piece], drivings: list[Driving]) -> Trajectory:
-    route, points, steps, dwells = duty.route, [], [], []
-    for k, (piece, driving) in enumerate(zip(pieces, drivings, strict=True)):
-        run, later = driving.trajectory, pieces[k + 1].duty if k + 1 < len(pieces) else None
-        moves = np.diff(run.position) > 0
-        position = piece.moved(run.position, pieces[piece.twin])
-        points.append(np.array([position, run.speed])[:, np.append(k == 0, moves)])
-        steps.append(np.array(np.broadcast_arrays(run.force, run.most_regen))[:, moves])
-        dwells += dwells_of(run).tolist()
-        if later is not None and later.timing.has_windows:
-            start, next_start = (d.timing.points[0].earliest_s or 0 for d in (piece.duty, later))
-            dwells.append(max(next_start - start - run.time[-1], 0.0))
-        elif later is not None:
-            dwells.append(route.dwells[len(dwells)])
-    (position, speed), (force, most_regen) = np.hstack(points), np.hstack(steps)
-    return trajectory_of(route, position, speed, force, np.array(dwells), most_regen)
+    return Planned(duty, run, drivings[0].departure - duty.route.layovers[0], pieces, drivings)

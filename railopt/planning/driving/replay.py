@@ -7,19 +7,20 @@ import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Floats
-from railopt.core.errors import InputError, SolveError
+from railopt.core.errors import SolveError
 from railopt.core.notices import notice
 from railopt.core.units import KILO, KMH, KWH
 from railopt.models.bus_power import SmoothBusPower
-from railopt.models.driving import DrivingModel, minimises_energy
 from railopt.models.motion import plan_of
-from railopt.models.timetable import departure_of, timing_of
+from railopt.models.timetable import departure_of
 from railopt.models.values import assign, values_of
 from railopt.physics.motion.laws import has_loss_map
 from railopt.physics.motion.replay import SpeedPlan, replay
 from railopt.physics.motion.trajectory import Trajectory
+from railopt.planning.driving.build import BuiltDriving
 from railopt.planning.driving.refinement import least_tolerance
-from railopt.solvers.feasibility import check_solution, value_of
+from railopt.solvers.feasibility import value_of
+from railopt.solvers.temporary import keeping_values
 
 ARRIVAL_TOLERANCE = 0.5
 OVERSPEED_TOLERANCE = 0.1 * KMH
@@ -56,9 +57,16 @@ class Driving:
     goal: Goal | None = None
     """The objective, if it is not the net energy."""
     lag: float = 0.0
-    """The most by which the replay passes a point at another time than a user's model has."""
+    """The most by which the replay passes a point at another time than the model has."""
     fit_error: float = 0.0
     """What the model's smooth form of a loss map adds to the plan's energy under the map itself."""
+    is_eased: bool = False
+    """Whether the grid was so coarse that some traction had to be held below the model's limit."""
+
+    @property
+    def lags(self) -> bool:
+        """Whether ``lag`` is large enough to matter to a rule on times."""
+        return abs(self.lag) > max(ARRIVAL_TOLERANCE, _LAG_SHARE * self.trajectory.running_time)
 
     @property
     def energy_tolerance(self) -> float:
@@ -91,15 +99,11 @@ def run_fault(run: Trajectory, arrival_error: float, speed_error: float) -> str 
     return None
 
 
-def accepted(driving: Driving, is_own: bool = False) -> Driving:
-    """Raise unless the run passes. ``is_own`` says that the user chose the model's grid."""
+def accepted(driving: Driving, advice: str = "") -> Driving:
+    """Raise unless the run passes, with this advice on what to do."""
     if fault := driving.fault():
-        advice = "; either the model allows what no driver can do, or it needs a higher fineness"
-        raise SolveError(f"the plan did not pass the replay: {fault}{advice if is_own else ''}")
-    if abs(driving.lag) > max(ARRIVAL_TOLERANCE, _LAG_SHARE * driving.trajectory.running_time):
-        notice(
-            f"the replay passes a point {driving.lag:+.2f} s off the model's time there, so a rule "
-            "on times may be missed by as much; a higher fineness closes the gap"
+        raise SolveError(
+            "; ".join(filter(None, [f"the plan did not pass the replay: {fault}", advice]))
         )
     if abs(driving.fit_error) > driving.energy_tolerance:
         notice(
@@ -110,50 +114,38 @@ def accepted(driving: Driving, is_own: bool = False) -> Driving:
     return driving
 
 
-def replayed(model: DrivingModel) -> Driving:
-    """Check and drive the values of a model that was solved elsewhere. It has no prices."""
-    check_solution(model, error=InputError)
-    return accepted(driving_of(model, is_own=True, has_duals=False), is_own=True)
-
-
-def driving_of(
-    model: DrivingModel, iterations: int = 0, *, is_own: bool, has_duals: bool = True
-) -> Driving:
-    """Drive a model's values. Only one that ``is_own``, the user's, can have limits on power."""
-    motion, timing, departure = model.motion, timing_of(model), departure_of(model)
-    plan = plan_of(motion)
-    if not is_own:
-        plan = plan._replace(most_traction_power=None)
-    trajectory, speed_error = replay(motion.route, plan)
-    lags = (
-        trajectory.arrival_at(plan.position) - values_of(motion.time_s) if is_own else np.zeros(1)
-    )
+def driving_of(built: BuiltDriving, iterations: int = 0, has_duals: bool = True) -> Driving:
+    """Drive a model's values. The duals of one that was solved elsewhere are not trusted."""
+    model, grid, timing = built.model, built.grid, built.timing
+    plan, departure = plan_of(model.motion), departure_of(model, timing)
+    trajectory, speed_error = replay(grid.route, plan)
+    lags = trajectory.arrival_at(plan.position) - values_of(model.motion.time_s)
     is_timed = timing.has_windows or timing.running_time is not None
-    prices, costs = None, delay_costs(model) if has_duals else None
-    if costs is not None:
+    prices = None
+    if has_duals and (costs := delay_costs(built)) is not None:
         # A delay on a leg's last interval costs what a second less for that leg would.
-        prices = costs[motion.grid.stops[1:] - 1] - motion.route.vehicle.auxiliary_power
+        prices = costs[grid.stops[1:] - 1] - grid.route.vehicle.auxiliary_power
     return Driving(
         plan=plan,
         trajectory=trajectory,
-        model_energy=_model_energy(model),
+        model_energy=_model_energy(built),
         arrival_error=timing.miss(trajectory, departure) if is_timed else float(lags[-1]),
         speed_error=float(np.abs(speed_error).max()),
         departure=departure,
         prices=prices,
         iterations=iterations,
-        goal=None if minimises_energy(model) else _goal(model, has_duals),
+        goal=None if built.minimises_energy else _goal(built, has_duals),
         lag=float(lags[np.abs(lags).argmax()]),
         fit_error=_fit_error(trajectory),
     )
 
 
-def delay_costs(model: DrivingModel) -> Floats | None:
+def delay_costs(built: BuiltDriving) -> Floats | None:
     """Per interval, the energy that a delay of one second would cost."""
-    suffix = model.component("dual")
-    if suffix is None or not minimises_energy(model):
+    suffix = built.model.component("dual")
+    if suffix is None or not built.minimises_energy:
         return None
-    duals = [suffix.get(clock) for clock in model.motion.clock.values()]
+    duals = [suffix.get(clock) for clock in built.model.motion.clock.values()]
     return None if None in duals else np.array(duals, dtype=float) * KWH
 
 
@@ -165,37 +157,34 @@ def _fit_error(run: Trajectory) -> float:
     return float((error - run.step_energy)[run.mean_speed > 0].sum())
 
 
-def _goal(model: DrivingModel, has_duals: bool) -> Goal:
+def _goal(built: BuiltDriving, has_duals: bool) -> Goal:
+    model, span_times = built.model, built.first_timing.span_times
     active = list(model.model().component_data_objects(pyo.Objective, active=True))
     if not active:
         return Goal("none", 0.0, None)
     on_time, suffix, slope = model.component("on_time"), model.component("dual"), None
     if has_duals and on_time is not None and suffix is not None:
         duals = [suffix.get(row) if row.active else None for row in on_time.values()]
-        shares = model.timing.span_times / model.timing.span_times.sum()
-        slope = None if None in duals else float(shares @ duals)
+        slope = None if None in duals else float(span_times @ duals / span_times.sum())
     return Goal(active[0].name, float(value_of(active[0].expr)), slope)
 
 
-def _model_energy(model: DrivingModel) -> float:
+def _model_energy(built: BuiltDriving) -> float:
     """An objective that is blind to energy lets a plan pull against its brakes; no driver does."""
-    motion, energy_kwh = model.motion, model.as_built[1]
-    forces = motion.traction_kn, motion.regen_kn, motion.friction_kn
-    traction, regen, friction = before = [values_of(force) for force in forces]
+    model, energy_kwh = built.model, built.blueprint.objective["energy_kwh"]
+    forces = model.motion.traction_kn, model.motion.regen_kn, model.motion.friction_kn
+    traction, regen, friction = map(values_of, forces)
     both = np.clip(regen + friction, 0, traction)
-    if both @ motion.grid.length * KILO < least_tolerance(motion.route):
-        return float(value_of(energy_kwh) * KWH)
-    if not minimises_energy(model):
-        notice(
-            "the objective lets the plan pull and brake at once, and the energies are those of "
-            "the net force; add a small multiple of energy_kwh to the objective for a frugal plan"
-        )
-        rubbed = np.minimum(both, friction)
-        for force, values in zip(
-            forces, (traction - both, regen - both + rubbed, friction - rubbed), strict=True
-        ):
+    is_slight = both @ built.grid.length * KILO < least_tolerance(built.grid.route)
+    if is_slight or built.minimises_energy:
+        return value_of(energy_kwh) * KWH
+    notice(
+        "the objective lets the plan pull and brake at once, and the energies are those of "
+        "the net force; add a small multiple of energy_kwh to the objective for a frugal plan"
+    )
+    rubbed = np.minimum(both, friction)
+    net = traction - both, regen - both + rubbed, friction - rubbed
+    with keeping_values(model):
+        for force, values in zip(forces, net, strict=True):
             assign(force, values)
-    energy = float(value_of(energy_kwh) * KWH)
-    for force, values in zip(forces, before, strict=True):
-        assign(force, values)
-    return energy
+        return value_of(energy_kwh) * KWH

@@ -1,7 +1,7 @@
 """The least-energy speeds on a grid, found in milliseconds and without a model.
 
 They choose where the grid must be finer, and start Ipopt so near its answer that a few iterations
-finish the work. Nothing is reported from them.
+finish the work. That halves the time of a run of several legs. Nothing is reported from them.
 """
 
 from functools import partial
@@ -10,26 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.core.arrays import Bools, Floats
-from railopt.core.units import KMH
 from railopt.models.grid import Grid
-from railopt.physics.motion.laws import (
+from railopt.physics.motion.limits import (
     applied_force,
+    power_limit,
     regen_limit,
-    running_resistance,
     share_above_cutoff,
 )
+from railopt.physics.motion.newton import wheel_force
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.timing import Timing
-from railopt.physics.motion.trajectory import trajectory_of
 from railopt.solvers.chain import Links, solve_chain
 
-# The problem is posed in v²/2 and per unit of inertia, so these are J/kg.
+# The problem is posed in v²/2 and per unit of the greatest inertia, so these are J/kg.
 _FIRST_GAP, _LAST_GAP = 10.0, 3e-5
 # What a limit's hinge weighs, against the work that passing it would save.
 _FORBIDDEN = 1e4
 # A second that is worth more than this many at full power is one that the grid may not have.
 _DEAREST = 100.0
-_ON_TIME = 0.02
 _AROUND = np.array([[-0.02], [0.0], [0.02]])
 
 
@@ -41,91 +39,50 @@ class Sketch(NamedTuple):
 
 
 def sketch(grid: Grid, timing: Timing, guess: Floats, floor: Floats) -> Sketch | None:
-    """The best speeds above ``floor``; ``None`` if it fails, or if they miss a window."""
-    marks, totals = _rigid_spans(grid, timing)
-    if grid.has_steps or not (totals > 0).all():
+    """The best speeds above ``floor``. ``None`` if it fails, or is no match for the problem."""
+    if grid.has_steps or timing.has_windows or timing.least_leg_times is not None:
         return None
-    at = np.searchsorted(grid.position, timing.positions)
     floor = np.maximum(floor, grid.lowest)
-    floor[at] = np.fmax(floor[at], timing.bounds("min_speed_kmh") * KMH)
     is_free = floor < grid.highest
     start = np.where(is_free, np.clip(guess, floor, grid.highest), grid.highest) ** 2 / 2
-    links_at = partial(_links, grid, floor**2 / 2, is_free)
-    first_links = np.searchsorted(grid.position, marks[:-1])
+    inertia = float(np.max(grid.conditions.inertia))
+    links_at = partial(_links, grid, inertia, floor**2 / 2, is_free)
+    first_links = np.searchsorted(grid.position, timing.span_ends[:-1])
     try:
         with np.errstate(all="ignore"):
             chain = solve_chain(
-                links_at, start, is_free, first_links, totals, (_FIRST_GAP, _LAST_GAP)
+                links_at, start, is_free, first_links, timing.span_times, (_FIRST_GAP, _LAST_GAP)
             )
     except np.linalg.LinAlgError:
         return None
     vehicle = grid.route.vehicle
     full_power = min(vehicle.traction_power, vehicle.traction_force * grid.flat_out.max())
-    if chain is None or chain.prices.max() * vehicle.inertia > _DEAREST * full_power:
+    if chain is None or chain.prices.max() * inertia > _DEAREST * full_power:
         return None
     speed = np.sqrt(2 * chain.values)
-    force, dwells = grid.force(speed[:-1], speed[1:]), _dwells(grid, timing, speed)
-    if timing.has_windows or timing.least_leg_times is not None:
-        run = trajectory_of(grid.route, grid.position, speed, force, dwells)
-        if abs(timing.miss(run, _start_of(timing))) > _ON_TIME:
-            return None
-    plan = SpeedPlan(grid.position, speed, force, dwells)
-    return Sketch(plan, chain.prices * vehicle.inertia)
+    plan = SpeedPlan(grid.position, speed, grid.force(speed[:-1], speed[1:]))
+    return Sketch(plan, chain.prices * inertia)
 
 
-def _start_of(timing: Timing) -> float:
-    return (timing.points[0].earliest_s or 0.0) if timing.has_windows else 0.0
-
-
-def _dwells(grid: Grid, timing: Timing, speed: Floats) -> Floats:
-    """The least dwells, and longer ones where the train must wait for its departure."""
-    dwells, time = grid.route.dwells.copy(), _start_of(timing)
-    leaves = dict(zip(timing.positions.tolist(), timing.bounds("earliest_s").tolist(), strict=True))
-    legs = np.add.reduceat(grid.durations(speed), grid.stops[:-1])
-    for k, stop in enumerate(grid.route.stops[1:-1].tolist()):
-        dwells[k] = np.fmax(dwells[k], leaves.get(stop, np.nan) - time - legs[k])
-        time += legs[k] + dwells[k]
-    return dwells
-
-
-def _rigid_spans(grid: Grid, timing: Timing) -> tuple[Floats, Floats]:
-    """Positions at which the timing leaves no choice, and the time in motion between them."""
-    if not timing.has_windows:
-        return timing.span_ends, timing.span_times
-    route, position = grid.route, timing.positions
-    waited = np.cumsum([0.0, 0.0, *route.dwells, 0.0])
-    arrivals = np.flatnonzero(~timing.leaves)
-    departures = np.append(arrivals[1:], len(position)) - 1
-    # Times as they would be without any dwell.
-    due = (
-        timing.bounds("latest_s")[arrivals]
-        - waited[np.searchsorted(route.stops, position[arrivals])]
-    )
-    free = timing.bounds("earliest_s")[departures]
-    free = free - waited[np.searchsorted(route.stops, position[departures], "right")]
-    free[0] = np.nan_to_num(free[0])
-    is_rigid = due <= free + 1e-6
-    is_rigid[[0, -1]] = True
-    return position[arrivals][is_rigid], due[is_rigid][1:] - free[is_rigid][:-1]
-
-
-def _links(grid: Grid, floor: Floats, is_free: Bools, kinetic: Floats) -> Links:
-    vehicle, length, inertia = grid.route.vehicle, grid.length, grid.route.vehicle.inertia
+def _links(grid: Grid, inertia: float, floor: Floats, is_free: Bools, kinetic: Floats) -> Links:
+    """Each interval's energy and time at these v²/2, with their slopes by those at its ends."""
+    vehicle, along, length = grid.route.vehicle, grid.conditions, grid.length
     speed = np.sqrt(2 * kinetic)
     mean = (speed[:-1] + speed[1:]) / 2
     by_kinetic = 0.5 / np.where(is_free, speed, np.inf)
     mean_slopes = np.array([by_kinetic[:-1], by_kinetic[1:]])
 
     force = grid.force(speed[:-1], speed[1:])
-    force_slopes = vehicle.davis_b * mean_slopes + vehicle.davis_c + grid.tunnel
-    force_slopes += [[-inertia], [inertia]] / length
+    # The force is linear in the acceleration, the mean speed and the mean square.
+    at_rest, *at_one = wheel_force(vehicle, along, *np.eye(4)[1:, :, None])
+    by_acceleration, by_speed, by_square = at_one - at_rest
+    force_slopes = by_speed * mean_slopes + by_square + [[-1], [1]] * (by_acceleration / length)
     near = np.maximum(mean + _AROUND, 1e-6)
     square = kinetic[:-1] + kinetic[1:] + near**2 - mean**2
-    resisting = running_resistance(vehicle, near, square, grid.tunnel) + grid.line_force
-    most, least = applied_force(vehicle, np.array([[[np.inf]], [[-np.inf]]]), near, resisting)
-    regen = np.minimum(regen_limit(vehicle, near), grid.recovered_power / near)
+    most, least = applied_force(vehicle, along, np.array([[[np.inf]], [[-np.inf]]]), near, square)
+    regen = np.minimum(regen_limit(vehicle, near, along), power_limit(along.recovered_power, near))
     # The force at which each hinge sets in: any traction, too much, any friction, too much.
-    levels = np.array([0 * near, np.minimum(most, grid.traction_power / near), -regen, least])
+    levels = np.array([0 * near, most, -regen, least])
     level_slopes = (levels[:, 2] - levels[:, 0]) / (near[2] - near[0])
     sides = np.array([[1.0], [1.0], [-1.0], [-1.0]]) / inertia
 
@@ -137,7 +94,7 @@ def _links(grid: Grid, floor: Floats, is_free: Bools, kinetic: Floats) -> Links:
     hinges[4:, ~is_free[1:]] = -1.0
     slopes[1, 4:] = [[1.0], [-1.0]]
 
-    regained = vehicle.regen_efficiency * length * (grid.recovered_power > 0)
+    regained = vehicle.regen_efficiency * length * (along.recovered_power > 0)
     if vehicle.min_regen_speed:
         regained = regained * share_above_cutoff(vehicle, speed[:-1], speed[1:])
     forbidden = _FORBIDDEN * length

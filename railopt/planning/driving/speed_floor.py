@@ -4,15 +4,11 @@ Such a plan crests each hill at no speed at all. The model is ill-conditioned th
 error is a stall in the replay.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from railopt.core.arrays import Floats
 from railopt.models.grid import Grid
 from railopt.models.motion import Motion
-from railopt.models.values import values_of
 from railopt.physics.motion.timing import Timing
 
 _CREEP = 0.15
@@ -21,37 +17,22 @@ _OF_MEAN_SPEED, _OF_FLAT_OUT = 0.1, 0.3
 _OF_SPEED_BEFORE = 0.4
 
 
-@contextmanager
-def keeping_bounds(motion: Motion) -> Iterator[None]:
-    """Put the speeds' lower bounds, and the upper ones of traction, back afterwards."""
-    floors = [speed.lower for speed in motion.speed_ms.values()]
-    ceilings = [force.upper for force in motion.traction_kn.values()]
-    try:
-        yield
-    finally:
-        for speed, floor in zip(motion.speed_ms.values(), floors, strict=True):
-            speed.setlb(floor)
-        for force, ceiling in zip(motion.traction_kn.values(), ceilings, strict=True):
-            force.setub(ceiling)
-
-
 def creeping_floor(grid: Grid, timing: Timing) -> Floats:
     """A creep at each point, or a share of what the time and the train allow."""
     marks, durations = timing.pace(grid.fastest)
-    creep = min(_CREEP, _OF_MEAN_SPEED * float((np.diff(marks) / durations).min()))
+    creep = (_OF_MEAN_SPEED * np.diff(marks) / durations).min(initial=_CREEP)
     floor = np.minimum(creep, _OF_FLAT_OUT * grid.flat_out)
     if 0 < grid.route.vehicle.min_regen_speed < grid.flat_out.max():
         # On a descent nothing stalls, and spare time is best spent on as few metres as can be.
         rolls = grid.force(0 * grid.length, 0 * grid.length) < 0
-        floor[1:-1] *= ~(rolls[:-1] & rolls[1:])
+        floor[1:-1][rolls[:-1] & rolls[1:]] = 0.0
     return np.asarray(floor)
 
 
-def keep_momentum(motion: Motion) -> None:
-    """Keep some speed wherever the present plan loses nearly all of it within one interval."""
-    speed = values_of(motion.speed_ms)
+def momentum_floor(grid: Grid, speed: Floats) -> Floats:
+    """Some speed to keep wherever these speeds lose nearly all of it within one interval."""
     kept = np.append(0.0, _OF_SPEED_BEFORE * speed[:-1])
-    raise_floors(motion, np.minimum(kept, 2 * _OF_FLAT_OUT * motion.grid.flat_out) * (speed < kept))
+    return np.where(speed < kept, np.minimum(kept, 2 * _OF_FLAT_OUT * grid.flat_out), 0.0)
 
 
 def raise_floors(motion: Motion, floors: Floats) -> None:

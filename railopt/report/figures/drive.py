@@ -8,18 +8,18 @@ from railopt.studies.drive import DriveResult
 
 
 def draw(result: DriveResult) -> dict[str, Figure]:
-    """The optimal run beside its baselines, and the advice."""
+    """The planned run beside its baselines, and the advice."""
     runs = {
-        "Optimal": result.trajectory,
+        result.columns[0]: result.trajectory,
         "Speed-capped": result.equal_time,
         "Flat out": result.flat_out,
     }
-    caption = f"The optimal run ends at {result.energy_kwh:z.2f} kWh"
+    caption = f"The planned run ends at {result.energy_kwh:z.2f} kWh"
     if result.equal_time_energy_kwh is not None:
         caption += f", the speed-capped run of the same time at {result.equal_time_energy_kwh:z.2f}"
     caption += (
         f" and the flat-out run at {result.flat_out_energy_kwh:z.2f}. "
-        "The optimal run saves by coasting, where its energy stays almost level."
+        "The planned run saves by coasting, where its energy stays almost level."
     )
     figures = run_figures(
         {name: run for name, run in runs.items() if len(run)}, result.legs, caption

@@ -27,7 +27,7 @@ _MOST_STOPS = 30
 def draw(result: HybridResult) -> dict[str, Figure]:
     """The sources over time, and the run along the line."""
     runs = {
-        "Optimal": result.trajectory,
+        result.columns[0]: result.trajectory,
         "Speed-capped": result.equal_time,
         "Flat out": result.baseline,
     }
@@ -47,9 +47,11 @@ def documents(result: HybridResult) -> dict[str, str]:
 
 def _sources(result: HybridResult, runs: dict[str, pd.DataFrame]) -> Figure:
     run, totals = result.trajectory, _totals(result)
-    figure, axes = panels(2 + ("soc" in run) + len(totals), height=1.35)
+    figure, axes = panels((3 if "soc" in run else 2) + len(totals), height=1.35)
     speed, power, *others = axes
-    curves = [("speed_kmh", 1, "Speed (km/h)"), *[("soc", 100, "Charge (%)")] * ("soc" in run)]
+    curves = [("speed_kmh", 1, "Speed (km/h)")]
+    if "soc" in run:
+        curves.append(("soc", 100, "Charge (%)"))
     curves += [(column, 1, label) for column, label in totals.items()]
     for panel, (column, factor, label) in zip([speed, *others], curves, strict=True):
         for order, (name, each) in enumerate(runs.items()):
@@ -90,7 +92,7 @@ def _sources(result: HybridResult, runs: dict[str, pd.DataFrame]) -> Figure:
 
 def _totals(result: HybridResult) -> dict[str, str]:
     """The columns of what is used up, with their labels."""
-    used = result.used or dict.fromkeys(["hydrogen_kg"] * result.has_fuel_cell)
+    used = result.used or ({"hydrogen_kg": result.hydrogen_kg} if result.has_fuel_cell else {})
     labels = {}
     for column in used:
         what, _, unit = column.rpartition("_")

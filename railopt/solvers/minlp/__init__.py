@@ -2,6 +2,6 @@
 
 from railopt.solvers.minlp.decomposition import Decomposition
 from railopt.solvers.minlp.hints import Hints
-from railopt.solvers.minlp.solve import solve_model
+from railopt.solvers.minlp.solve import checked, solve_model
 
-__all__ = ["Decomposition", "Hints", "solve_model"]
+__all__ = ["Decomposition", "Hints", "checked", "solve_model"]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import compress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
@@ -29,8 +29,20 @@ _LEAST_PATIENCE = 100
 _NODES_AROUND_PROPOSALS = 12
 
 
+class Answer(NamedTuple):
+    """The best plan of a decomposition, before it is checked against the whole model."""
+
+    report: SolveReport
+    plan: Incumbent
+    holding: set[int]
+    """The ids of the constraints that the compiled model shows to hold, to spare the check."""
+
+
 class Decomposition:
-    """The steps of ``solve_model``, for a search of one's own. Use it in a ``with`` block."""
+    """The steps of ``solve_model``, for a search of one's own. Use it in a ``with`` block.
+
+    In order, they are ``relax``, ``propose``, ``search`` and ``answer``.
+    """
 
     def __init__(
         self,
@@ -40,13 +52,9 @@ class Decomposition:
         hints: Hints = NO_HINTS,
         gap: float = 1e-4,
     ) -> None:
-        self.model, self.deadline, self._hints, self._gap = (
-            model,
-            deadline or Deadline(),
-            hints,
-            gap,
-        )
-        self._relaxation = Relaxation(model, nlp or NlpSolver(), self.deadline, hints)
+        self.model, self.nlp, self.deadline = model, nlp or NlpSolver(), deadline or Deadline()
+        self.hints, self.wanted_gap = hints, gap
+        self._relaxation = Relaxation(model, self.nlp, self.deadline, hints)
         self.state = self._relaxation.state
         self.left_out = [part for part in hints.left_out if part is not None and part.active]
         self._best: Incumbent | None = None
@@ -93,7 +101,43 @@ class Decomposition:
 
     def relax(self) -> float:
         """Solve with the integers continuous, and return the objective. Raise if that fails."""
-        return self._relax(self._relaxation.survey()).objective
+        return self._relax(self._relaxation.survey())
+
+    def propose(self, proposer: Callable[[Self], object]) -> None:
+        """Have a function ``attempt`` integers, starting from the relaxation.
+
+        It is called again in each branch of the few integers that it leaves open, if there are any.
+        """
+        self._relaxed.restore()
+        is_free = (self._box[0] < self._box[1]).tolist()
+        free = list(compress(self._relaxation.integers, is_free))
+        proposer(self)
+        others = [variable for variable in free if id(variable) not in self._proposed]
+        if self._proposed and 0 < len(others) <= _NODES_AROUND_PROPOSALS:
+            self._propose_in_branches(proposer, others, self._relaxed)
+
+    def search(self) -> None:
+        """Look for better integers by MILPs, rounding and branching, while the gap is open."""
+        relaxation = self._relaxation
+        self._relaxed.restore()
+        if (box := relaxation.tightened(relaxation.survey())) is None:
+            self._bound = math.inf
+            return
+        search = Search(relaxation, box, self._bound, self.wanted_gap, self._best)
+        search.run()
+        self._best, self._bound = search.best, search.bound
+
+    def answer(self) -> Answer:
+        """Load the best plan. Raise if there is none."""
+        if self._best is None:
+            self._start.restore()
+            raise self._no_plan()
+        self.load_best()
+        report, cost = self._report, self._best.cost
+        if cost - self._bound > self.wanted_gap * abs(cost) + 1e-8:
+            status: Status = "time limit" if self.deadline.is_over else "feasible"
+            report = replace(report, status=status, message=f"the gap is {self.gap:.2%}")
+        return self._answer(replace(report, bound=self.bound), self._best)
 
     def limits(self, variables: Iterable[Variable]) -> Floats:
         """Rows of lower and upper bounds, with what the linear constraints add to them."""
@@ -139,64 +183,39 @@ class Decomposition:
         if self._best is not None:
             self._best.state.restore()
 
-    def holding(self) -> set[int]:
-        """The ids of the constraints that the compiled model shows to hold, to spare the check."""
-        return self._relaxation.compiled.holding()
-
-    def solve(self, milp_options: Mapping[str, Any] | None = None) -> tuple[SolveReport, Incumbent]:
-        """Every step in turn. The best plan is loaded, but not yet checked."""
-        relaxation = self._relaxation
+    def solve(self, milp_options: Mapping[str, Any] | None = None) -> Answer:
+        """Every step in turn."""
+        relaxation, hints = self._relaxation, self.hints
         if relaxation.compiled.is_linear:
-            report = solve_linear(relaxation.compiled, self.deadline, self._gap, True, milp_options)
+            compiled, gap = relaxation.compiled, self.wanted_gap
+            report = solve_linear(compiled, self.deadline, gap, True, milp_options)
             relaxation.iterations += report.iterations or 0
-            plan = relaxation.as_plan(report)
-            return replace(report, objective=self._sense * plan.cost), plan
-        start = relaxation.state()
-        report = self._relax(self._box)
-        if (self._box[0] == self._box[1]).all():
-            self._best = relaxation.as_plan(report)
-            if self._hints.propose is not None:
-                self._hints.propose(self)
-        else:
-            self._choose_integers()
-        if self._best is None:
-            start.restore()
-            raise self._no_plan()
-        self.load_best()
-        is_closed = self._best.cost - self._bound <= self._gap * abs(self._best.cost) + 1e-8
-        short: Status = "time limit" if self.deadline.is_over else "feasible"
-        if not is_closed:
-            report = replace(report, status=short, message=f"the gap is {self.gap:.2%}")
-        objective, sense = self._sense * self._best.cost, int(self._sense)
-        return replace(report, objective=objective, bound=self.bound, sense=sense), self._best
+            return self._answer(report, relaxation.as_plan(report))
+        self._relax(self._box)
+        has_choices = self._best is None
+        if hints.propose is not None:
+            self.propose(hints.propose)
+        if has_choices and (self._best is None or hints.rounds):
+            self.search()
+        return self.answer()
 
-    def _relax(self, box: Box) -> SolveReport:
-        if (tightened := self._relaxation.tightened(box)) is None:
+    def _answer(self, report: SolveReport, plan: Incumbent) -> Answer:
+        objective, sense = self._sense * plan.cost, int(self._sense)
+        report = replace(report, objective=objective, sense=sense, iterations=self.iterations)
+        return Answer(report, plan, self._relaxation.compiled.holding())
+
+    def _relax(self, box: Box) -> float:
+        relaxation, self._start = self._relaxation, self.state()
+        if (tightened := relaxation.tightened(box)) is None:
             raise InfeasibleError("no whole numbers meet the bounds and the linear constraints")
-        report = self._relaxation.solve(tightened, persists=True)
+        self._report = report = relaxation.solve(tightened, persists=True)
         report.raise_unless_optimal()
-        self._relaxation.patience = max(_LEAST_PATIENCE, 3 * (report.iterations or 0))
+        relaxation.patience = max(_LEAST_PATIENCE, 3 * (report.iterations or 0))
         self._box, self._bound = tightened, self._sense * report.objective
-        return report
-
-    def _choose_integers(self) -> None:
-        relaxation, relaxed = self._relaxation, self._relaxation.state()
-        if (propose := self._hints.propose) is not None:
-            free = list(compress(relaxation.integers, (self._box[0] < self._box[1]).tolist()))
-            propose(self)
-            others = [variable for variable in free if id(variable) not in self._proposed]
-            if self._proposed and 0 < len(others) <= _NODES_AROUND_PROPOSALS:
-                self._propose_in_branches(propose, others, relaxed)
-            if self._best is not None and not self._hints.rounds:
-                return
-            relaxed.restore()
-            if (box := relaxation.tightened(relaxation.survey())) is None:
-                self._bound = math.inf
-                return
-            self._box = box
-        search = Search(relaxation, self._box, self._bound, self._gap, self._best)
-        search.run()
-        self._best, self._bound = search.best, search.bound
+        if (tightened[0] == tightened[1]).all():
+            self._best = relaxation.as_plan(report)
+        self._relaxed = self.state() if self._best is None else self._best.state
+        return report.objective
 
     def _propose_in_branches(
         self, propose: Callable[[Self], object], others: list[Variable], start: Snapshot
@@ -213,9 +232,9 @@ class Decomposition:
             bound, box, start = waiting.pop()
             start.restore()
             with within(others, box):
-                if count and not is_beaten(bound, self._best, self._gap):
+                if count and not is_beaten(bound, self._best, self.wanted_gap):
                     bound = self._bound_of_branch(bound)
-            if is_beaten(bound, self._best, self._gap):
+            if is_beaten(bound, self._best, self.wanted_gap):
                 settled = min(settled, bound)
             elif (box[0] < box[1]).any():
                 values, start = np.clip([v.value for v in others], *box), relaxation.state()
@@ -243,7 +262,7 @@ class Decomposition:
             return None
         if (box[0] == box[1]).all():
             return relaxation.as_plan(report)
-        search = Search(relaxation, box, self._sense * report.objective, self._gap)
+        search = Search(relaxation, box, self._sense * report.objective, self.wanted_gap)
         search.run()
         return search.best
 

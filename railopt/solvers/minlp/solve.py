@@ -1,5 +1,6 @@
 """One call that solves any model, and checks its answer against all of it."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,9 +12,8 @@ from railopt.core.modelling import Model
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.domains import nearest_allowed, variable_bounds
 from railopt.solvers.feasibility import Violation, failure, violations
-from railopt.solvers.minlp.decomposition import Decomposition
+from railopt.solvers.minlp.decomposition import Answer, Decomposition
 from railopt.solvers.minlp.hints import NO_HINTS, Hints
-from railopt.solvers.minlp.relaxation import Incumbent
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
 
@@ -36,33 +36,47 @@ def solve_model(
     within the share ``gap`` of its ``bound``, and else "feasible" or the limit that was reached.
     The bound of a nonlinear model comes from Ipopt, so it is proved only if the model is convex.
     """
-    nlp, deadline = nlp or NlpSolver(), deadline or Deadline()
-    started, iterations = deadline.elapsed, 0
-    spare: tuple[SolveReport, Incumbent] | None = None
-    while True:
-        try:
-            with Decomposition(model, nlp, deadline, hints, gap) as parts:
-                report, plan = parts.solve(milp_options)
-                holding = parts.holding()
-        except (InfeasibleError, SolveError):
-            if spare is None:
-                raise
-            break
-        iterations += parts.iterations
-        broken = _broken_after_tidying(model, holding)
-        if not broken and (spare is None or plan.cost < spare[1].cost):
-            spare = report, plan._replace(state=parts.state())
-        is_dear = plan.repair_cost > _DEAR_REPAIR * abs(plan.cost)
-        if not ((broken or is_dear) and parts.left_out):
-            if spare is None:
-                raise SolveError(failure(model, broken))
-            break
-        innocent = [part for part in parts.left_out if not _holds_any(part, broken)]
-        hints = replace(hints, left_out=innocent if len(innocent) < len(parts.left_out) else ())
-        if not hints.left_out:
-            hints = replace(hints, repair=None)
-    spare[1].state.restore()
-    return replace(spare[0], seconds=deadline.elapsed - started, iterations=iterations)
+    started = time.perf_counter()
+    with Decomposition(model, nlp, deadline, hints, gap) as parts:
+        answer = parts.solve(milp_options)
+    report = checked(parts, answer, milp_options)
+    return replace(report, seconds=time.perf_counter() - started)
+
+
+def checked(
+    parts: Decomposition, answer: Answer, milp_options: Mapping[str, Any] | None = None
+) -> SolveReport:
+    """Check an answer against the whole model, once its decomposition has ended.
+
+    If something that was left out turns out to matter, the model is solved again with it.
+    """
+    model, (report, plan, holding) = parts.model, answer
+    broken = _broken_after_tidying(model, holding)
+    is_dear = plan.repair_cost > _DEAR_REPAIR * abs(plan.cost)
+    if not (parts.left_out and (broken or is_dear)):
+        if broken:
+            raise SolveError(failure(model, broken))
+        return report
+    first_values, hints = parts.state(), _leaving_out_less(parts, broken)
+    try:
+        again = solve_model(model, parts.nlp, parts.deadline, hints, parts.wanted_gap, milp_options)
+    except (InfeasibleError, SolveError):
+        if broken:
+            raise
+        first_values.restore()
+        return report
+    if broken or again.sense * again.objective < plan.cost:
+        return again.counting(report)
+    first_values.restore()
+    return report.counting(again)
+
+
+def _leaving_out_less(parts: Decomposition, broken: list[Violation]) -> Hints:
+    """Bring back the parts that are broken, or all of them if none is to blame."""
+    innocent = [part for part in parts.left_out if not _holds_any(part, broken)]
+    if 0 < len(innocent) < len(parts.left_out):
+        return replace(parts.hints, left_out=innocent)
+    return replace(parts.hints, left_out=(), repair=None)
 
 
 def _broken_after_tidying(model: Model, holding: set[int]) -> list[Violation]:

@@ -65,6 +65,10 @@ class Engine:
             self._last is not None and self._compiled is not None and self._compiled.model is model
         )
 
+    def forget_multipliers(self) -> None:
+        """Make the next solve start from the variables' values alone."""
+        self._last = None
+
     def compiled(self, model: Model) -> CompiledModel:
         """The model as it is now."""
         old, last = self._compiled, self._last if self.has_solved(model) else None

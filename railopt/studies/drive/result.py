@@ -16,6 +16,7 @@ from railopt.planning.driving.least_energy import Planned
 from railopt.studies.common.result import Row
 from railopt.studies.common.run_result import RunResult, run_fields
 from railopt.studies.common.runs import trajectory_table, trips_table, windows_table
+from railopt.studies.common.standing import Standing
 
 _MOST_ADVICE_SHOWN = 60
 
@@ -50,7 +51,6 @@ class DriveResult(RunResult):
     """The least-energy run as the simulator drove it, beside a speed-capped run of equal time."""
 
     study: ClassVar[str] = "drive"
-    columns: ClassVar[tuple[str, str]] = ("Optimal", "Speed-capped")
 
     equal_time_energy_kwh: float | None = None
     """Of the run with the same times and dwells that drives flat out under a speed cap."""
@@ -65,7 +65,7 @@ class DriveResult(RunResult):
     certified_bound: float | None = None
     """In kWh: no run of this duty takes less. ``None`` where ``proof`` says why there is none."""
     gap_pct: float | None = None
-    """How far the net energy lies above that bound."""
+    """The share of the net energy that lies above that bound: the most that could be saved."""
     proof: Proof | None = None
     """The bound's grid, and why it is weak or missing."""
     advice_energy_kwh: float | None = None
@@ -92,6 +92,20 @@ class DriveResult(RunResult):
     """The speed-capped run, like ``trajectory``."""
     advice: pd.DataFrame = Field(default_factory=pd.DataFrame)
     """Where to power, hold, coast, regen and brake: a row for each change."""
+
+    @property
+    def columns(self) -> tuple[str, str]:  # type: ignore[override]
+        """Headings of a row's value and baseline."""
+        return self._standing.heading, "Speed-capped"
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether it is proved that no run is more than 1 % better."""
+        return self._standing.is_optimal
+
+    @property
+    def _standing(self) -> Standing:
+        return Standing(self.energy_kwh, self.certified_bound, "kWh", self.traction_work_kwh)
 
     def _saving(self, baseline_kwh: float, pct: float | None) -> Saving:
         return Saving(self.energy_kwh, baseline_kwh, gross=0.0 if pct is not None else float("inf"))
@@ -146,11 +160,10 @@ class DriveResult(RunResult):
             Row("Replay: over a limit by", f"{self.replay.overspeed_kmh:.2f} km/h"),
         ]
         if self.certified_bound is not None:
-            gap = Saving(self.certified_bound, self.energy_kwh, gross=self.traction_work_kwh)
-            size = f"{gap.amount:z.3f} kWh" if gap.pct is None else f"{gap.pct:z.2f} %"
-            rows.insert(
-                0, Row("Proved lower bound", f"{self.certified_bound:z.2f} kWh, gap {size}")
-            )
+            rows[:0] = [
+                Row("Proved lower bound", f"{self.certified_bound:z.2f} kWh"),
+                Row("Above the proved bound", self._standing.excess),
+            ]
         elif self.proof is not None:
             rows.insert(0, Row("Proved lower bound", f"none: {self.proof.reason}"))
         return rows
@@ -200,7 +213,7 @@ def result_of(planned: Planned, proof: Proof, solver: str) -> DriveResult:
     fields["trips"] = trips_table(legs)
     goal = drivings[0].goal
     model_energy = sum(driving.model_energy for driving in drivings) + planned.between_pieces
-    return DriveResult(
+    result = DriveResult(
         **fields,
         equal_time_energy_kwh=capped.energy / KWH if capped else None,
         equal_time_saving_pct=saving_pct(capped) if capped else None,
@@ -229,3 +242,6 @@ def result_of(planned: Planned, proof: Proof, solver: str) -> DriveResult:
         equal_time=trajectory_table(capped) if capped else pd.DataFrame(),
         advice=advised.table,
     )
+    if proof.bound is not None:  # Without one, the result's own row says why.
+        result._standing.notice_unless_optimal(proof.reason)
+    return result

@@ -20,7 +20,7 @@ from railopt.planning.duty.duty import pose_duty, running_time_from
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
 from railopt.studies.common.result import recorded
-from railopt.studies.drive.problem import Problem, model_of
+from railopt.studies.drive.problem import DriveProblem, model_of
 from railopt.studies.drive.result import DriveResult, result_of
 
 
@@ -38,8 +38,9 @@ def drive(
     """Find the driving that takes the least net energy, and advice for the driver.
 
     Give one of ``time_s`` (running time, without dwells), ``supplement_pct`` (over the minimum
-    running time) and ``journey`` (a timetable, or windows). Over several stops the time is shared
-    among the legs. ``skip_proof`` saves the time that ``certified_bound`` takes.
+    running time), ``minutes_per_100km`` (likewise) and ``journey`` (a timetable, or windows). Over
+    several stops the time is shared among the legs.
+    ``skip_proof`` saves the time that ``certified_bound`` takes.
     """
     track, train = load_track(track), load_train(train)
     _load_machine_code()
@@ -84,14 +85,11 @@ def solve_drive(
     ``skip_proof`` saves the time that ``certified_bound`` takes.
     """
     problem = getattr(model, "problem", None)
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, DriveProblem):
         raise InputError("model: solve_drive takes a model that build_drive made")
-    driver = problem.driver
-    if (driver.solver.name, driver.solver.time_limit_s) != (nlp_solver, time_limit_s):
-        driver.use_solver(nlp_solver, time_limit_s)
     if getattr(model.component("on_time"), "active", False):
         running_time_from(problem.duty.fastest.running_time, model.running_time_s.value, None)
-    return problem.result(model, driver.solve(), nlp_solver, skip_proof)
+    return problem.solved(nlp_solver, Deadline(time_limit_s), skip_proof)
 
 
 @cache

@@ -2,28 +2,31 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from railopt.core.modelling import Model
 from railopt.core.notices import notice
 from railopt.core.progress import progress
 from railopt.core.units import KILO, KWH
-from railopt.models.timetable import departure_of, timing_of
 from railopt.physics.motion.timing import dwells_of
+from railopt.physics.power.dispatch import Dispatch
 from railopt.physics.power.fuel_cell import HYDROGEN
-from railopt.physics.power.powertrain import COST
+from railopt.physics.power.powertrain import COST, Powertrain
 from railopt.planning.advice.baselines import Saving, equal_time_run
-from railopt.planning.advice.table import advise
+from railopt.planning.advice.table import Advised, advise
 from railopt.planning.bound.proof import Proof, prove
-from railopt.planning.dispatch.baselines import InTurn, by_rule, in_turn, short_kwh
+from railopt.planning.dispatch.baselines import InTurn, by_rule, in_turn, notice_faults, short_kwh
+from railopt.planning.dispatch.build import BuiltHybrid
 from railopt.planning.dispatch.problem import Problem
-from railopt.planning.dispatch.replay import Driven, driven_plan
+from railopt.planning.dispatch.replay import Driven, replayed
 from railopt.planning.dispatch.solve import Solved
 from railopt.solvers.deadline import Deadline
+from railopt.solvers.feasibility import active
 from railopt.studies.common.runs import trips_table, windows_table
+from railopt.studies.common.standing import Standing
 from railopt.studies.hybrid.fields import Savings
 from railopt.studies.hybrid.result import WEAK_PCT, HybridResult
 from railopt.studies.hybrid.tables import amounts, legs_with_sources, steps_table, table_six
@@ -33,45 +36,32 @@ _NOTICED, _ADVICE_MISS = 1e-3, 0.02
 _NO_FUEL, _SOLVER_NOISE = 1e-6, 1e-7
 
 
-def result_of(model: Model, solved: Solved, deadline: Deadline) -> HybridResult:
+class _Compared(NamedTuple):
+    """The runs that a plan is set beside. All but ``in_turn`` share their load by the rule."""
+
+    flat_out: Driven
+    equal_time: Driven | None
+    in_turn: InTurn
+    advice: Advised
+    advised: Dispatch | None
+
+
+def result_of(built: BuiltHybrid, solved: Solved, deadline: Deadline) -> HybridResult:
     """Replay the plan that a model holds, and set it beside its baselines and its bounds."""
     with progress("replay"):
-        driven, check = driven_plan(model, solved.is_stock)
-    run, split, departure = driven.run, driven.dispatch, departure_of(model)
-    problem = _as_timed(model, driven)
-    if not solved.is_stock:
-        duty = problem.duty
-        if not duty.timing.has_windows:
-            duty = duty.on_route(replace(duty.route, dwells=dwells_of(run)))
-        problem = replace(problem, duty=duty, powertrain=split.powertrain)
+        driven, check = replayed(built)
+    run, split, departure = driven.run, driven.dispatch, built.departure
+    problem = _as_driven(built, driven)
     duty, powertrain = problem.duty, problem.powertrain
-    if not powertrain.generators:
-        store = powertrain.stores[0]
-        problem = replace(problem, aim_kwh=float(split.flows[store.name].state[-1]))
-        if (surplus := split.surplus_kwh(store)) > _NOTICED * store.capacity_kwh:
-            notice(f"the {store.label} ends {surplus:.1f} kWh above the final charge, a minimum")
-    with progress("baselines"):
-        baseline = by_rule(problem, duty.fastest)
-        capped = equal_time_run(duty, run, departure)
-        equal = None if capped is None else by_rule(problem, capped)
-        sequential = in_turn(problem, deadline)
-    short_kwh(baseline.dispatch, "flat out")
-    with progress("advice"):
-        advice = advise(duty, run, departure)
-        advised = by_rule(problem, advice.run).dispatch if advice.run else None
-    if advised:
-        short_kwh(advised, "following the advice")
-        if (more := advised.fuel - split.fuel) > _ADVICE_MISS * abs(split.fuel):
-            notice(
-                f"the advice, with the load shared by rule, takes {more:.3g} {powertrain.unit} "
-                "more than the plan, which also suits its pulling and braking to the sources"
-            )
+    baseline, equal, sequential, advice, advised = _compared(problem, driven, departure, deadline)
     with progress("proof"):
-        proof = _proof(problem, driven, solved, deadline)
+        proof = _proof(built, problem, driven, solved, deadline)
+    Standing(split.fuel, proof.bound, powertrain.unit).notice_unless_optimal(proof.reason)
+
     table, clock = steps_table(driven), duty.clock_at(departure)
     legs = legs_with_sources(driven, table, clock)
     used = {name: float(values.sum()) for name, values in amounts(split).items()}
-    distance_km, only = float(run.position[-1] - run.position[0]) / KILO, powertrain.only_fuel
+    distance_km = float(run.position[-1] - run.position[0]) / KILO
     ranges = [
         g.tank / burnt * distance_km
         for g in powertrain.generators
@@ -79,7 +69,7 @@ def result_of(model: Model, solved: Solved, deadline: Deadline) -> HybridResult:
     ]
     soc = table["soc"].to_numpy() if "soc" in table else None
     rows = {"optimised": table_six(driven), "baseline": table_six(baseline)}
-    is_hydrogen, objective, bound = only == HYDROGEN, solved.objective, solved.bound
+    is_hydrogen = powertrain.only_fuel == HYDROGEN
     baseline_hydrogen = baseline.dispatch.used(HYDROGEN).sum()
     return HybridResult(
         track=duty.track.name or duty.track.label,
@@ -90,13 +80,13 @@ def result_of(model: Model, solved: Solved, deadline: Deadline) -> HybridResult:
         baseline_running_time_s=baseline.run.running_time,
         total_time_s=run.time[-1],
         distance_km=distance_km,
-        minimised=only.name if only else "cost" if powertrain.unit == COST else "CO₂",
+        minimised=_minimised(powertrain),
         fuel_unit=powertrain.unit,
         fuel=split.fuel,
         fuel_per_km=split.fuel / distance_km,
         equal_time_fuel=equal.dispatch.fuel if equal else None,
         equal_time_saving_pct=_saving(split.fuel, equal).pct if equal else None,
-        equal_time_short_kwh=short_kwh(equal.dispatch, "the run of equal time") if equal else 0.0,
+        equal_time_short_kwh=short_kwh(equal.dispatch) if equal else 0.0,
         baseline_fuel=baseline.dispatch.fuel,
         savings_pct=_savings(baseline, sequential, split.fuel),
         used=used,
@@ -113,9 +103,9 @@ def result_of(model: Model, solved: Solved, deadline: Deadline) -> HybridResult:
         baseline_ramping_kw=baseline.dispatch.ramping_kw,
         throughput_kwh=split.throughput_kwh,
         baseline_throughput_kwh=baseline.dispatch.throughput_kwh,
-        objective=objective,
-        objective_bound=bound,
-        gap_pct=None if bound is None or objective is None else 100 * _gap(model, objective, bound),
+        objective=solved.objective,
+        objective_bound=solved.bound,
+        gap_pct=_gap_pct(built, solved),
         lower_bound_kg=solved.fuel_bound if is_hydrogen else 0.0,
         certified_bound=proof.bound,
         certified_gap_pct=proof.gap_pct(split.fuel),
@@ -138,45 +128,82 @@ def result_of(model: Model, solved: Solved, deadline: Deadline) -> HybridResult:
     )
 
 
-def _gap(model: Model, objective: float, bound: float) -> float:
-    """How far an objective falls short of its bound, as a share of it; negative if it is beyond."""
-    sense = float(next(model.component_data_objects(pyo.Objective, active=True)).sense)
-    return round(sense * (objective - bound) / max(abs(objective), 1e-3), 9) + 0.0
-
-
-def _as_timed(model: Model, driven: Driven) -> Problem:
-    """The problem with the timing that its model now has, or else with the run's own time."""
-    problem: Problem = model.problem
-    timing = timing_of(model)
+def _as_driven(built: BuiltHybrid, driven: Driven) -> Problem:
+    """The problem with the timing, dwells and charges that its model now has."""
+    duty, timing, run = built.problem.duty, built.timing, driven.run
     if timing.has_windows or timing.running_time is not None:
-        duty = replace(problem.duty, timing=timing)
+        duty = replace(duty, timing=timing)
     else:
-        duty = problem.duty.lasting(max(driven.run.running_time, problem.duty.fastest.running_time))
-    is_same = duty.timing.running_time == problem.duty.timing.running_time
-    return (
-        problem
-        if is_same and timing.points == problem.duty.timing.points
-        else replace(problem, duty=duty)
-    )
+        duty = duty.lasting(max(run.running_time, duty.fastest.running_time))
+    if not (timing.has_windows or np.allclose(dwells_of(run), duty.route.dwells)):
+        duty = duty.on_route(replace(duty.route, dwells=dwells_of(run)))
+    return replace(built.problem, duty=duty, powertrain=driven.dispatch.powertrain)
 
 
-def _proof(problem: Problem, driven: Driven, solved: Solved, deadline: Deadline) -> Proof:
-    load = driven.dispatch.load
+def _compared(problem: Problem, driven: Driven, departure: float, deadline: Deadline) -> _Compared:
+    duty, powertrain, split, aim_kwh = problem.duty, problem.powertrain, driven.dispatch, np.inf
+    if not powertrain.generators:
+        store = powertrain.stores[0]
+        aim_kwh = float(split.flows[store.name].state[-1])
+        if (surplus := split.surplus_kwh(store)) > _NOTICED * store.capacity_kwh:
+            notice(f"the {store.label} ends {surplus:.1f} kWh above the final charge, a minimum")
+    with progress("baselines"):
+        flat_out = by_rule(problem, duty.fastest, aim_kwh)
+        capped = equal_time_run(duty, driven.run, departure)
+        equal = by_rule(problem, capped, aim_kwh) if capped else None
+        sequential = in_turn(problem, aim_kwh, deadline)
+    notice_faults(flat_out.dispatch, "flat out")
+    if equal:
+        notice_faults(equal.dispatch, "the run of equal time")
+    with progress("advice"):
+        advice = advise(duty, driven.run, departure)
+        advised = by_rule(problem, advice.run, aim_kwh).dispatch if advice.run else None
+    if advised:
+        notice_faults(advised, "following the advice")
+        if (more := advised.fuel - split.fuel) > _ADVICE_MISS * abs(split.fuel):
+            notice(
+                f"the advice, with the load shared by rule, takes {more:.3g} {powertrain.unit} "
+                "more than the plan, which also suits its pulling and braking to the sources"
+            )
+    return _Compared(flat_out, equal, sequential, advice, advised)
+
+
+def _proof(
+    built: BuiltHybrid, problem: Problem, driven: Driven, solved: Solved, deadline: Deadline
+) -> Proof:
+    load, fuel = driven.dispatch.load, driven.dispatch.fuel
     longest_s = float(load.duration_s[load.places.stop < 0].max())
     outlines = partial(problem.powertrain.outlines, step_s=longest_s)
     # A finer grid brings the proof nearer to the relaxation, but not beyond it.
-    within_reach = driven.dispatch.fuel if solved.fuel_bound is None else solved.fuel_bound
+    within_reach = fuel if solved.fuel_bound is None else solved.fuel_bound
     proof = prove(problem.duty, driven.run, outlines, deadline.left, cost=within_reach)
-    fuel, reasons = driven.dispatch.fuel, [proof.reason]
     if proof.bound is None:
         return proof
-    if not solved.is_stock:
-        if fuel < proof.bound - 1e-4 * abs(proof.bound):
-            return Proof(reason="the model allows more than the train's file does")
-        reasons.append("it is for the train as its file gives it, without changes to the model")
+    reasons, changes = [proof.reason], built.blueprint.changes(built.model)
+    if changes.is_loosened and fuel < proof.bound - 1e-4 * abs(proof.bound):
+        return Proof(reason="the model allows more than the train's file does")
+    if changes.is_loosened or changes.is_tightened or not built.minimises_cost:
+        reasons.append("it may leave out rules and objectives that were added to the model")
+    if any(problem.weights):
+        reasons.append("it is on the fuel alone, which the plan trades against stress")
     if problem.powertrain.generators and (proof.gap_pct(fuel) or 0) > WEAK_PCT:
         reasons.append("the bound lets fuel burn in short bursts at the best load, for any use")
     return proof.model_copy(update={"reason": "; ".join(filter(None, reasons))})
+
+
+def _minimised(powertrain: Powertrain) -> str:
+    if powertrain.only_fuel:
+        return powertrain.only_fuel.name
+    return "cost" if powertrain.unit == COST else "CO₂"
+
+
+def _gap_pct(built: BuiltHybrid, solved: Solved) -> float | None:
+    """How far the objective falls short of its bound, as a share of it; negative if beyond."""
+    if solved.objective is None or solved.bound is None:
+        return None
+    sense = float(active(built.model, pyo.Objective)[0].sense)
+    gap = sense * (solved.objective - solved.bound) / max(abs(solved.objective), 1e-3)
+    return 100 * round(gap, 9) + 0.0  # Adding 0 turns −0 into 0.
 
 
 def _saving(fuel: float, baseline: Driven) -> Saving:

@@ -48,7 +48,7 @@ class HybridFields(Result):
     fuel_unit: str
     """The unit of ``fuel``: ``kg``, ``l``, ``kWh``, ``cost`` or ``kg CO₂``."""
     fuel: float
-    """What the optimal run takes, at its final charge."""
+    """What the plan takes, at its final charge."""
     fuel_per_km: float | None = None
     """The same for each kilometre."""
     equal_time_fuel: float | None = None
@@ -64,7 +64,7 @@ class HybridFields(Result):
     used: dict[str, float] = Field(default_factory=dict)
     """Each fuel burnt and the net energy from wire and chargers, by names such as ``diesel_l``."""
     hydrogen_kg: float
-    """Burnt by the optimal run."""
+    """Burnt by the plan."""
     baseline_hydrogen_kg: float
     """Flat out; at equal final charge if hydrogen is what is minimised."""
     charged_kwh: float
@@ -100,7 +100,7 @@ class HybridFields(Result):
     certified_bound: float | None = None
     """In ``fuel_unit``. It is proved that no run of this duty takes less."""
     certified_gap_pct: float | None = None
-    """How far ``fuel`` lies above that."""
+    """The share of ``fuel`` that lies above that bound: the most that a better plan could save."""
     proof: Proof | None = None
     """The grid of that bound, or why there is none."""
     advice_fuel: float | None = None
@@ -108,7 +108,7 @@ class HybridFields(Result):
     advice_check: AdviceCheck | None = None
     """What the simulator found when it drove the advice."""
     search: SearchGain | None
-    """What Mayfly added, if it ran."""
+    """What the outer search added, if it ran and found a plan."""
     replay: HybridCheck
     """What the simulator found."""
     solver: str
@@ -118,7 +118,7 @@ class HybridFields(Result):
     iterations: int
     """Of Ipopt, in all its solves."""
     trajectory: pd.DataFrame
-    """The optimal run, a row for each step. Force and powers are means until the next row."""
+    """The plan, a row for each step. Force and powers are means until the next row."""
     equal_time: pd.DataFrame = Field(default_factory=pd.DataFrame)
     """The same for the speed-capped run."""
     baseline: pd.DataFrame

@@ -5,6 +5,7 @@ from typing import ClassVar
 import pandas as pd
 
 from railopt.studies.common.result import Row
+from railopt.studies.common.standing import Standing
 from railopt.studies.hybrid.fields import HybridFields
 
 WEAK_PCT = 5.0
@@ -24,7 +25,17 @@ class HybridResult(HybridFields):
     @property
     def columns(self) -> tuple[str, str]:  # type: ignore[override]
         """Headings of a row's value and baseline."""
-        return "Optimal", "Flat out" if self.equal_time_fuel is None else "Speed-capped"
+        baseline = "Flat out" if self.equal_time_fuel is None else "Speed-capped"
+        return self._standing.heading, baseline
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether it is proved that no plan is more than 1 % better."""
+        return self._standing.is_optimal
+
+    @property
+    def _standing(self) -> Standing:
+        return Standing(self.fuel, self.certified_bound, self.fuel_unit)
 
     @property
     def conventions(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -36,7 +47,7 @@ class HybridResult(HybridFields):
             "same dwells.": self.equal_time_fuel is not None,
             "In the baselines, a wire or charger also charges, at full power.": is_fed,
             "In the baselines, what burns fuel follows the load"
-            + ", plus the constant that gives the same final charge" * stores
+            + (", plus the constant that gives the same final charge" if stores else "")
             + ".": burns,
             "Hydrogen holds 33.3 kWh/kg.": self.has_fuel_cell,
             "Braking that no source can take is lost as heat.": True,
@@ -80,8 +91,9 @@ class HybridResult(HybridFields):
         if self.equal_time_fuel is None:
             sentence += f"{flat_out} than flat out."
         else:
-            short = f" (which falls {self.equal_time_short_kwh:.2f} kWh short of charge)"
-            short *= bool(self.equal_time_short_kwh)
+            short = ""
+            if self.equal_time_short_kwh:
+                short = f" (which falls {self.equal_time_short_kwh:.2f} kWh short of charge)"
             sentence += (
                 f"{self._saving(self.equal_time_fuel, self.equal_time_saving_pct)} than a "
                 f"speed-capped run of equal time{short}, and {flat_out} than flat out."
@@ -98,7 +110,7 @@ class HybridResult(HybridFields):
         rows = [
             Row("Running time", f"{self.running_time_s:.1f} s", f"{time_s:.1f} s"),
             Row(
-                name + " at equal charge" * (not self._burns),
+                name if self._burns else f"{name} at equal charge",
                 self._amount(self.fuel),
                 self._amount(fuel),
             ),
@@ -127,17 +139,22 @@ class HybridResult(HybridFields):
 
     def checks(self) -> list[Row]:
         rows = []
-        if self.certified_gap_pct is not None:
-            rows.append(Row("Above the proved bound", f"{self.certified_gap_pct:z.2f} %"))
+        if self.certified_bound is not None:
+            rows.append(Row("Above the proved bound", self._standing.excess))
         elif self.gap_pct is not None:
-            rows.append(Row("Above the relaxation", f"{self.gap_pct:z.2f} %"))
+            rows.append(self._relaxation_row)
         if self.search:
-            rows.append(Row("Saved by Mayfly", f"{self.search.saved_pct:z.2f} %"))
+            name = self.search.method.replace("mayfly", "Mayfly")
+            rows.append(Row(f"Saved by {name}", f"{self.search.saved_pct:z.2f} %"))
         return [
             *rows,
             Row("Replay less model", self._amount(self.replay.fuel - self.replay.model_fuel)),
             Row("Replay: arrival error", f"{self.replay.arrival_error_s:+z.3f} s"),
         ]
+
+    @property
+    def _relaxation_row(self) -> Row:
+        return Row("Gap to the relaxation", f"{self.gap_pct:z.2f} % of the objective")
 
     def details(self) -> list[Row]:
         rows = []
@@ -162,8 +179,8 @@ class HybridResult(HybridFields):
             rows.append(Row("Driven by the advice, split by rule", self._amount(self.advice_fuel)))
         if self.starts:
             rows.append(Row("Starts", str(self.starts)))
-        if self.gap_pct is not None and self.certified_gap_pct is not None:
-            rows.append(Row("Objective above its relaxation", f"{self.gap_pct:z.2f} %"))
+        if self.gap_pct is not None and self.certified_bound is not None:
+            rows.append(self._relaxation_row)
         if self.proof and self.proof.reason:
             rows.append(Row("Proof", self.proof.reason))
         return [*rows, Row("Replay: over a limit by", f"{self.replay.overspeed_kmh:.3f} km/h")]

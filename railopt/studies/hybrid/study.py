@@ -1,28 +1,26 @@
 """Trains with their own sources: the speed profile and the power split, chosen together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Unpack
 
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from railopt.core.errors import InputError
-from railopt.core.modelling import Model
-from railopt.core.notices import notice
-from railopt.core.progress import progress
 from railopt.data.hybrid_options import HybridOptions
+from railopt.data.source import FilePath, Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import FilePath, Source
-from railopt.models.timed_motion import brake_electrically
-from railopt.planning.dispatch.problem import Problem, pose
-from railopt.planning.dispatch.replay import ReplayError
-from railopt.planning.dispatch.search import EVALUATIONS
+from railopt.models.hybrid import HybridModel
+from railopt.planning.dispatch.build import BuiltHybrid, build
+from railopt.planning.dispatch.pose import pose
+from railopt.planning.dispatch.search import EVALUATIONS, outer_search
 from railopt.planning.dispatch.solve import Solved, by_parts, whole
-from railopt.planning.driving.convex_start import ConvexRun
+from railopt.planning.dispatch.start import start_for
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
-from railopt.solvers.feasibility import check_solution
+from railopt.solvers.feasibility import active, check_solution
+from railopt.solvers.search import AnyMethod
 from railopt.solvers.search.checks import require_count
 from railopt.studies.common.result import recorded
 from railopt.studies.hybrid.answer import result_of
@@ -34,7 +32,7 @@ def hybrid(
     track: Source | Track,
     train: Source | Train,
     *,
-    search: str | None = None,
+    search: AnyMethod | None = None,
     seed: int = 0,
     evaluations: int = EVALUATIONS,
     nlp_solver: str = "casadi",
@@ -45,55 +43,27 @@ def hybrid(
     """Find the driving and the power split that take the least fuel, cost or CO₂.
 
     The train may have any of a battery, a fuel cell, diesel engines and a pantograph. Give one of
-    ``time_s``, ``supplement_pct`` and ``journey``. ``search="mayfly"`` adds a search of the outer
-    layer, of ``evaluations`` solves. docs/hybrid.md lists the other options.
+    ``time_s``, ``supplement_pct``, ``minutes_per_100km`` and ``journey``. A ``search``, such as
+    ``"mayfly"``, adds so many ``evaluations`` of the outer layer.
     """
-    if search not in (None, "mayfly"):
-        raise InputError(f"search: must be mayfly, not {search!r}")
     require_count("seed", seed, 0)
     require_count("evaluations", evaluations, 1)
     if options.get("free_sections"):
         raise InputError("free_sections: that model is for a MINLP solver; use build_hybrid")
+    outer = None if search is None else outer_search(search, seed, evaluations)
     deadline = Deadline(time_limit_s)
     with PauseGC():
         problem = pose(track, train, options)
-        searching = (seed, evaluations) if search else None
-        result = solve_problem(
-            problem, problem.convex_start(), nlp_solver, deadline, searching, write_model
-        )
-    return result.model_copy(update={"seed": seed if search else None})
-
-
-def solve_problem(
-    problem: Problem,
-    start: ConvexRun | None,
-    nlp_solver: str = "casadi",
-    deadline: Deadline | None = None,
-    search: tuple[int, int] | None = None,
-    write_model: FilePath | None = None,
-) -> HybridResult:
-    """Build a posed problem's model from a start, solve it, and replay it."""
-    deadline = deadline or Deadline()
-
-    def solved(problem: Problem) -> HybridResult:
-        model = _built(problem, start)
+        built = build(problem, start_for(problem))
         if write_model is not None:
-            export.write_model(model, write_model)
-        found = by_parts(model, nlp_solver, deadline, True, search and (start, *search))
-        brake_electrically(model.motion)
-        return result_of(model, found, deadline)
-
-    try:
-        return solved(problem)
-    except ReplayError as error:
-        shorter = problem.step_s / 2
-        notice(f"the steps are cut to {shorter:.2g} s, since the first plan failed: {error.fault}")
-    return solved(problem.varied(step_s=shorter))
+            export.write_model(built.model, write_model)
+        result = result_of(built, by_parts(built, nlp_solver, deadline, outer), deadline)
+    return result.model_copy(update={"seed": None if search is None else seed})
 
 
 def build_hybrid(
     track: Source | Track, train: Source | Train, **options: Unpack[HybridOptions]
-) -> Model:
+) -> HybridModel:
     """Return the whole MINLP, to inspect, extend, export or give to ``solve_hybrid``.
 
     Its steps are equal unless ``long_steps`` is set, since your changes may move the places that
@@ -101,12 +71,14 @@ def build_hybrid(
     """
     with PauseGC():
         problem = pose(track, train, {"long_steps": False, **options})
-        return _built(problem, problem.convex_start())
+        built = build(problem, start_for(problem))
+    built.model.problem = HybridProblem(built)
+    return built.model
 
 
 @recorded
 def solve_hybrid(
-    model: Model,
+    model: HybridModel,
     *,
     minlp_solver: str | None = None,
     nlp_solver: str = "casadi",
@@ -116,42 +88,31 @@ def solve_hybrid(
 
     Whatever you added or changed holds in the answer.
     """
-    if not isinstance(getattr(model, "problem", None), Problem):
+    problem = getattr(model, "problem", None)
+    if not isinstance(problem, HybridProblem):
         raise InputError("model: solve_hybrid takes a model that build_hybrid made")
-    if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
+    if (count := len(active(model, pyo.Objective))) != 1:
         raise InputError(f"model: it must have one active objective, not {count}")
-    deadline = Deadline(time_limit_s)
+    built, deadline = problem.built, Deadline(time_limit_s)
     with PauseGC():
         if minlp_solver is not None:
-            found = whole(model, minlp_solver, nlp_solver, deadline)
+            solved = whole(built, minlp_solver, nlp_solver, deadline)
         elif model.motion.component("sections") is not None:
             raise InputError("minlp_solver: free sections need one, such as bonmin")
         else:
-            found = by_parts(model, nlp_solver, deadline, False)
-        return result_of(model, found, deadline)
+            solved = by_parts(built, nlp_solver, deadline)
+        return result_of(built, solved, deadline)
 
 
 @dataclass(frozen=True)
-class _Built(Problem):
-    """The problem as its model holds it."""
+class HybridProblem:
+    """What a model from ``build_hybrid`` was made from, which it keeps as ``problem``."""
 
-    objective_parts: list[object] = field(default_factory=list)
-    """The expressions that the objective was built of, to tell whether a user changed it."""
+    built: BuiltHybrid
 
-    def replayed(self, model: Model) -> HybridResult:
+    def replayed(self, model: HybridModel) -> HybridResult:
         """The result of the values that a model holds, as ``railopt.replay`` asks for it."""
         check_solution(model, error=InputError)
-        objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+        objective = next((each() for each in active(model, pyo.Objective)), None)
         with PauseGC():
-            return result_of(
-                model, Solved("none", None if objective is None else objective()), Deadline()
-            )
-
-
-def _built(problem: Problem, start: ConvexRun | None) -> Model:
-    built = _Built(problem.duty, problem.settings, problem.powertrain, problem.minimum_time)
-    with progress("building the model"):
-        model = built.build(start)
-    built.objective_parts.extend(part.expr for part in (model.objective, model.cost, model.fuel))
-    model.problem = built
-    return model
+            return result_of(self.built, Solved("none", objective), Deadline())
