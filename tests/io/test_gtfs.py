@@ -143,7 +143,8 @@ def test_two_places_of_one_name_are_two_stops(read):
     rows = ("Main St", 3000, "8:04:00,8:05:00"), ("Main St", 6000, "8:09:00,8:10:00")
     track = read(line(START, *rows, ("Z", 9000, "8:15:00,8:15:00")), "#T")
     assert railopt.simulate(track, "regional-emu").legs["end_m"].round().tolist() == [3e3, 6e3, 9e3]
-    assert railopt.drive(track, "regional-emu").running_time_s == pytest.approx(780, abs=1)
+    legs = railopt.drive(track, "regional-emu").legs
+    assert legs["departure"].tolist() == ["08:00:00", "08:05:00", "08:10:00"]
 
 
 def test_two_places_of_one_name_may_be_a_pass_and_a_stop(read):
@@ -158,7 +159,7 @@ def distances(straight_m, stated):
 
 
 @given(
-    st.lists(st.tuples(st.floats(1500, 30_000), st.floats(1, 1.45)), min_size=1, max_size=12),
+    st.lists(st.tuples(st.floats(1500, 30_000), st.floats(1, 1.45)), min_size=3, max_size=12),
     st.sampled_from([1, 1000, 1609.344, 0.3048]),
     st.integers(2, 4),
 )

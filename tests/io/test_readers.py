@@ -76,9 +76,7 @@ def workbook(rows):
 
 
 FRAME = pd.read_csv(io.StringIO(TRACK_CSV))
-WORKBOOK = workbook(
-    [["Survey"], [], list(FRAME), *FRAME.astype(object).fillna("").to_numpy().tolist()]
-)
+WORKBOOK = workbook([["Survey"], [], list(FRAME), *FRAME.to_numpy(object, na_value="").tolist()])
 SAVED_AS = {
     "plain": TRACK_CSV,
     "bom": TRACK_CSV.encode("utf-8-sig"),
