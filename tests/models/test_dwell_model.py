@@ -146,7 +146,7 @@ def test_a_timetable_for_which_the_objective_has_no_value_is_passed_over():
     assert railopt.solve_dwell(model, evaluations=60).dwell_up_s[0] != 28
 
 
-def test_driving_that_cannot_be_driven_and_a_step_without_time_are_only_dropped():
+def test_driving_that_cannot_be_driven_and_a_step_without_answer_are_only_dropped():
     model = railopt.build_dwell(SMALL, vary="dwell,driving", max_travel_time_s=286)
     model.estimate.deactivate()
     space, rules = model.problem.space, Rules(model, Deadline())
@@ -154,7 +154,7 @@ def test_driving_that_cannot_be_driven_and_a_step_without_time_are_only_dropped(
     judge.calibrate(judge.judged(point, Sampling()).point)
     start = judge.judged(point, Sampling())
     assert next(linearised_steps(judge, start, Sampling(), np.inf)).merit < start.merit
-    rules.deadline = Deadline(1e-9)
+    model.out_of_reach = pyo.Constraint(expr=model.dwell_s[0] == 24)
     assert list(linearised_steps(judge, start, Sampling(), np.inf)) == []
     point[5] = 10  # The first leg's running time.
     assert judge.judged(point, Sampling()).merit == np.inf

@@ -57,7 +57,7 @@ def test_a_cruising_speed_is_found_just_above_the_one_that_stalls_in_a_neutral_s
 def test_down_trains_keep_the_reverse_limits_and_all_trains_a_zone_of_limited_power(driving):
     limits = {
         "reverse_speed_limits_kmh": [(0, 72), (2000, 54)],
-        "power_limits_kw": [(1900, 900), (2300, math.inf)],
+        "power_limits_kw": [(1900, 500), (2300, math.inf)],
     }
     case = IDEAL.replace(track=IDEAL.track.replace(**limits), **driving)
     line, trains = DcLine(case), railopt.supply(case).nodes.query("node in ('up', 'down')")
@@ -66,7 +66,7 @@ def test_down_trains_keep_the_reverse_limits_and_all_trains_a_zone_of_limited_po
         False,
     ]
     in_zone = trains.position_m.between(1920, 2280)
-    assert trains[in_zone].power_kw.max() < 900.1 < 1500 < trains.power_kw.max()
+    assert trains[in_zone].power_kw.max() < 500.1 < 1000 < trains.power_kw.max()
 
 
 def position(since, dwells):

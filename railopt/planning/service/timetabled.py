@@ -1,7 +1,7 @@
 """A track's own timetable, such as a GTFS trip's, as a duty for the trains in each direction."""
 
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.notices import notice, without_notices
@@ -42,9 +42,9 @@ def timetabled_duties(case: Supply, timetable: Timetable) -> tuple[Duty, Duty]:
 def _trips(timetable: Timetable, track: Track) -> list[list[Call]]:
     """Cut where the train turns. Each call has its position, its mass, and hours past 24."""
     calls, times, places = calls_on(timetable, track)
-    masses = accumulate((call.mass_t for call in calls), lambda before, mass: mass or before)
-    placed = []
-    for call, seconds, place, mass_t in zip(calls, times, places, masses, strict=True):
+    placed, mass_t = [], None
+    for call, seconds, place in zip(calls, times, places, strict=True):
+        mass_t = call.mass_t or mass_t
         clocks = {
             name: None if time is None else clock_text(time, wraps=False)
             for name, time in seconds._asdict().items()
@@ -110,7 +110,7 @@ def _mirrored_duty(case: Supply, timetable: Timetable, trip: list[Call]) -> Duty
     def backwards(clock: str | None) -> str | None:
         return clock and clock_text(end - seconds_of(clock), wraps=False)
 
-    back = []
+    back: list[Call] = []
     for call, before in zip(trip, [trip[0], *trip], strict=False):
         changes = {
             "arrival": backwards(call.departure),
