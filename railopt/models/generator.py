@@ -242,7 +242,7 @@ def write_generator(block: GeneratorBlock, flow: Flow, duration_s: Floats) -> No
         idling = curve.idle_kw * (curve.units - flow.running)
         assign(block.fuel_kw, curve.burn_kw(flow.power_kw, flow.running) - idling)
     if (exact := block.component("exact_curve")) is not None:
-        hinge = hinges_of(block, flow)
+        hinge = _hinges_of(block, flow)
         assign(exact.beyond, 1.0 * (hinge > 0))
         if exact.hinge_kw.ctype is pyo.Var:
             assign(exact.hinge_kw, hinge)
@@ -261,7 +261,7 @@ def integers_of(
     pairs = list(zip(block.on.values(), flow.running.tolist(), strict=True))
     blocks = []
     if is_far_from_convex(block.source):
-        is_open = 1.0 * (hinges_of(block, flow) > 0)
+        is_open = 1.0 * (_hinges_of(block, flow) > 0)
         pairs += zip(block.exact_curve.beyond.values(), is_open.tolist(), strict=True)
         blocks.append(block.exact_curve)
     if block.component("min_run") is not None:
@@ -270,7 +270,7 @@ def integers_of(
     return pairs, blocks
 
 
-def hinges_of(block: GeneratorBlock, flow: Flow) -> Floats:
+def _hinges_of(block: GeneratorBlock, flow: Flow) -> Floats:
     """How far a flow lies beyond each corner of ``exact_curve``, in the order of ``beyond``."""
     corners = block.source.min_kw + np.array(block.exact_curve.corner_kw)
     return np.ravel(np.maximum(flow.power_kw[:, None] - np.outer(flow.running, corners), 0))

@@ -132,3 +132,11 @@ def test_two_trains_solved_as_one_model_are_replayed_apart():
     both.first.engines.running[0, 1].set_value(0.5, skip_validation=True)
     with pytest.raises(SolveError, match="no solution"):
         railopt.replay(both.first)
+
+
+def test_a_rule_that_cannot_be_kept_is_named():
+    demand = railopt.Demand(time_s=[0, 1, 2], demand_kw=[600, 610, 620])
+    model = railopt.build_engines(demand=demand, engines=2, slew_kw_per_s=30)
+    model.quiet = pyo.Constraint(expr=model.engines.power_kw[1, 1] <= 20)
+    with pytest.raises(railopt.InfeasibleError, match="quiet is missed by 30"):
+        railopt.solve_engines(model)

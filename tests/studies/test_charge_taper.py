@@ -1,7 +1,5 @@
 """A charging power that falls with the charge, against the closed form of each case."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ import railopt
 from railopt import InfeasibleError, InputError
 from railopt.core.units import KWH
 from railopt.planning.bound.proof import rules_out
-from railopt.planning.dispatch.problem import pose
+from railopt.planning.dispatch.pose import pose
 from tests.helpers import ideal_train, level_track
 
 # Two trips of 1 km, each in 110 s at 1 m/s² each way, and 20 minutes at a charger between them.
@@ -60,7 +58,7 @@ def test_the_proof_rules_out_only_a_charge_that_the_taper_forbids(taper, law):
 
     def is_ruled_out(final_soc):
         posed = pose(LINE, train(taper), RUN | {"final_soc": final_soc})
-        return rules_out(posed.duty, posed.duty.fastest, partial(posed.powertrain.outlines), 0.0)
+        return rules_out(posed.duty, posed.duty.fastest, posed.powertrain.outlines, 0.0)
 
     assert not is_ruled_out(fullest(law))
     assert is_ruled_out(fullest(law) + (0.004 if taper is FALLING else 0.06))

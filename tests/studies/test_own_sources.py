@@ -7,9 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import railopt
-from railopt import InputError
+from railopt import InputError, Limit, State
 from railopt.core.units import KWH
-from railopt.physics.power.limits import Limit, State
 from tests.helpers import ideal_train, level_track
 
 LEG = level_track(1000.0)

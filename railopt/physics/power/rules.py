@@ -130,11 +130,11 @@ def _following(powertrain: Powertrain, load: Load, counted_on: list[Storage]) ->
     return min(tries, key=lambda tried: (excess(tried) < -10 * _SAME_KWH, abs(excess(tried))))
 
 
-def follow_plan(planned: Dispatch, load: Load, keeps_peaks: bool = False) -> Dispatch:
+def follow_plan(planned: Dispatch, load: Load) -> Dispatch:
     """Apply a planned split to the load as driven, which differs a little from the planned one.
 
     A wire takes the difference, or else a store. One factor on the generators' power restores the
-    final charge. ``keeps_peaks`` is for a plan that may have lower limits than the sources.
+    final charge. The plan may keep to lower limits than the sources', so its peaks are not passed.
     """
     powertrain, stores = planned.powertrain, planned.powertrain.stores
     # A plan may throw power away, to end at its final charge or to spare a generator a ramp.
@@ -145,7 +145,7 @@ def follow_plan(planned: Dispatch, load: Load, keeps_peaks: bool = False) -> Dis
         wish = np.clip(planned.power_of(store), least, most)
         least = np.where(discards, wish, least)
         orders.append(Order(store, wish, least, most, reserve=store.floor_kwh))
-    for k, order in enumerate(orders if keeps_peaks else ()):
+    for k, order in enumerate(orders):
         least = np.maximum(order.least_kw, min(order.wish_kw.min(), 0.0))
         has_help = stores and isinstance(order.source, Feed)
         most = np.minimum(order.most_kw, max(order.wish_kw.max(), 0.0) if has_help else np.inf)
@@ -158,7 +158,6 @@ def follow_plan(planned: Dispatch, load: Load, keeps_peaks: bool = False) -> Dis
     needed, slack = needed_kw(powertrain, load), _SLIGHT * powertrain.on_board_kw
     others = powertrain.most_kw(load.places, [*powertrain.feeds, *stores])
     total = sum(generator.rated_kw for generator in generators)
-    # The plan may keep to lower limits than the sources' own, so their peaks are not passed.
     peak = sum(planned.power_of(store).max() for store in stores)
     beyond_peak = load.demand_kw - planned.power_of(*powertrain.feeds) - burnt - peak
 

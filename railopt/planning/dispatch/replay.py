@@ -70,7 +70,7 @@ def replayed(built: BuiltHybrid) -> tuple[Driven, HybridCheck]:
     stretch = np.where(stop >= 0, (stands_of(run) / np.maximum(stands, 1e-9))[stop], 0.0)
     dwelt = np.append(0.0, np.cumsum(duration * stretch))
     times = run.arrival_at(position) + dwelt - dwelt[np.searchsorted(position, position)]
-    found = follow_plan(planned, load_between(run, times, planned.load.places), True)
+    found = follow_plan(planned, load_between(run, times, planned.load.places))
     if timing.has_windows or timing.running_time is not None:
         arrival_error = timing.miss(run, built.departure)
     else:  # A user has switched the timing off, so the model's own clock is what must be kept.

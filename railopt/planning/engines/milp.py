@@ -1,23 +1,25 @@
 """The engines' Pyomo model: solving it as it stands, and reading its plan back."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 
-from railopt.core.errors import InputError, SolveError
+from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.core.units import HOUR
 from railopt.models.engines import by_row, engines_model, start_from
 from railopt.physics.power.engine_replay import TOLERANCE
 from railopt.physics.power.engines import ROUNDING, EngineSchedule, Workload
 from railopt.planning.engines.sharing import OwnObjective, Solution
+from railopt.solvers.blame import blamed
+from railopt.solvers.blueprint import blueprint_of
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, check_solution, violations
 from railopt.solvers.minlp import solve_model
+from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
+from railopt.solvers.temporary import switched_off, switched_on
 
 MOST_VARIABLES = 3_000_000
 _GAP = 1e-4
@@ -46,14 +48,19 @@ class EnginesMilp:
 
     def __init__(self, workload: Workload, model: Model) -> None:
         self.workload = workload
+        self._blueprint = blueprint_of(model, ["objective"])
         self._fuel = model.objective.expr, model.engines.fuel_kwh.expr
         self._balances = [row.expr for row in model.meet_demand.values()]
 
     def solved(self, model: Model, deadline: Deadline) -> Solution:
         """The best plan found in time, and the bound that was proved on the active objective."""
-        with self._valid_cuts(model):
-            report = solve_model(model, deadline=deadline)
-            return self._solution(model, report)
+        # The line-ups' cuts assume that the engines alone meet the demand.
+        switched = switched_on if self._meets_demand(model) else switched_off
+        try:
+            with switched(model.lineups):
+                return self._solution(model, solve_model(model, deadline=deadline))
+        except InfeasibleError as error:
+            raise blamed(error, model, self._blueprint, NlpSolver(), deadline) from None
 
     def as_it_stands(self, model: Model) -> Solution:
         """The plan that the model holds, once it is checked."""
@@ -63,16 +70,6 @@ class EnginesMilp:
     def _meets_demand(self, model: Model) -> bool:
         rows = [row.expr for row in getattr(model, "meet_demand", {}).values() if row.active]
         return list(map(id, rows)) == list(map(id, self._balances))
-
-    @contextmanager
-    def _valid_cuts(self, model: Model) -> Iterator[None]:
-        """The line-ups' cuts assume that the engines alone meet the demand; use them if so."""
-        cuts, was_active = model.lineups, model.lineups.active
-        (cuts.activate if self._meets_demand(model) else cuts.deactivate)()
-        try:
-            yield
-        finally:
-            (cuts.activate if was_active else cuts.deactivate)()
 
     def _solution(self, model: Model, report: SolveReport | None) -> Solution:
         block, workload = model.engines, self.workload

@@ -15,7 +15,8 @@ from railopt.physics.power.powertrain import Powertrain
 from railopt.physics.power.source import Source
 from railopt.physics.power.storage import Storage
 from railopt.planning.dispatch.equipment import Settings, chargers_for, own_sources, powertrain_for
-from railopt.planning.dispatch.problem import Problem, pose
+from railopt.planning.dispatch.pose import pose
+from railopt.planning.dispatch.problem import Problem
 from railopt.planning.duty.duty import Duty, pose_duty, split_options
 from railopt.planning.sizing.layout import Stretch, chosen_stops, joined, new_wire, wires_of
 from railopt.planning.sizing.request import Request

@@ -130,9 +130,9 @@ def build_engines(
     task = task_of(track, train, demand, curve, options)
     require_model_fits(task.workload)
     model = model_from(task.workload, dp_plan(task.workload, task.even, None).plan)
-    model.problem = _Built(task, EnginesMilp(task.workload, model))
     model.order.deactivate()
     model.lineups.deactivate()
+    model.problem = _Built(task, EnginesMilp(task.workload, model))
     return model
 
 
