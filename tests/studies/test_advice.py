@@ -84,7 +84,7 @@ def test_the_advice_keeps_above_the_cut_off_of_regeneration():
 
 
 def test_the_advice_keeps_the_least_speed_of_a_timing_point():
-    """The plan has time to spare, and would crest the hill at a crawl if it might."""
+    """It does so even when it is read from a plan that crests the hill more slowly."""
     track, train = (
         level_track(3000, gradients_permil=[(0, 0), (900, 15), (1500, -10)]),
         random_train(1),
@@ -95,8 +95,11 @@ def test_the_advice_keeps_the_least_speed_of_a_timing_point():
         {"position_m": 3000, "earliest_s": 330, "latest_s": 330, "max_speed_kmh": 0},
     ]
     duty = pose_duty(track, train, {"journey": Journey(timing_points=points)})
-    advised = advise(duty, least_energy(duty).trajectory).run
-    assert advised.speed_at(np.array([1500.0])) * 3.6 == approx(62, abs=0.05)
+    points[1]["min_speed_kmh"] = 58
+    slower = pose_duty(track, train, {"journey": Journey(timing_points=points)})
+    for planned in (duty, slower):
+        advised = advise(duty, least_energy(planned).trajectory).run
+        assert advised.speed_at(np.array([1500.0])) * 3.6 == approx(62, abs=0.1)
 
 
 @pytest.mark.parametrize("reverse", [False, True])

@@ -133,6 +133,16 @@ class Trajectory:
         total = np.interp(time, self.time, np.append(0.0, np.cumsum(step_energy)))
         return np.asarray(np.diff(total) / np.diff(time))
 
+    def part(self, route: Route) -> "Trajectory":
+        """This run on a ``Route.part`` of its route, from time 0 and with that route's dwells."""
+        moves = np.diff(self.position) > 0
+        within = (
+            moves & (self.position[:-1] >= route.stops[0]) & (self.position[1:] <= route.stops[-1])
+        )
+        steps = np.flatnonzero(within)
+        points = np.append(steps[0], steps + 1)
+        return trajectory_of(route, self.position[points], self.speed[points], self.force[steps])
+
     def balance(self) -> EnergyBalance:
         """Account for the net energy, each term from its own law."""
         vehicle, along = self.route.vehicle, self.conditions
@@ -155,6 +165,11 @@ class Trajectory:
         )
 
 
+def durations_between(position: Floats, speed: Floats) -> Floats:
+    """The time from each point to the next, at a constant acceleration."""
+    return np.asarray(2 * np.diff(position) / (speed[:-1] + speed[1:]))
+
+
 def trajectory_of(
     route: Route,
     position: Floats,
@@ -168,7 +183,7 @@ def trajectory_of(
 
     ``dwells`` and ``layovers`` are the route's unless they are given.
     """
-    duration = 2 * np.diff(position) / (speed[:-1] + speed[1:])
+    duration = durations_between(position, speed)
     stands = route.stands
     if dwells is not None:
         stands[1:-1] = dwells

@@ -70,9 +70,8 @@ class Saving(NamedTuple):
     @property
     def pct(self) -> float | None:
         """Of the baseline; ``None`` where that is negative or too near zero to divide by."""
-        if self.baseline <= max(_NEAR_ZERO * self.gross, 1e-6) or abs(
-            self.amount
-        ) > self.baseline * (1 + 1e-9):
+        is_too_small = self.baseline <= max(_NEAR_ZERO * self.gross, 1e-6)
+        if is_too_small or abs(self.amount) > self.baseline * (1 + 1e-9):
             return None
         return 100 * self.amount / self.baseline
 

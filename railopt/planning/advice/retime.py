@@ -10,48 +10,53 @@ from railopt.core.arrays import Floats
 from railopt.physics.motion.bands import COAST, POWER, REGEN, Band, Steered, steer, tuned
 from railopt.physics.motion.course import course_of, edges_for
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
-from railopt.planning.advice.extract import Intent
+from railopt.planning.advice.extract import LegReader
 
 # Seconds off its time that the train may be at the stop, and at a timing point on the way.
 _AIM, _PASSING_AIM = 0.1, 0.5
-_SAME_SPEED, _MOST_TRIMS = 0.03, 3
+# A coast is trimmed until its speed (m/s), so many seconds after it begins, is this near the plan's.
+_SAME_SPEED, _SOON, _MOST_TRIMS = 0.03, 20.0, 3
+# The range of ``hurry``, and the first step of the search for it.
+_HURRY_RANGE, _HURRY_STEP = (-1.95, 2.0), 0.02
 
 
-class Fit:
+class Retimer:
     """Bands for one leg, adjusted until they keep its times."""
 
     def __init__(self, leg: Trajectory, marks: Floats, floors: Mapping[float, float]) -> None:
         self.leg, self.route, self._floors = leg, leg.route, floors
-        intent = Intent(leg)
-        self._edges, self.gentle = intent.braking(edges_for(leg))
+        reader = LegReader(leg)
+        self._edges, self.gentle = reader.braking(edges_for(leg))
         self.course = course_of(leg.route, self._edges, floors, self.gentle)
-        self.creep, self.bands = intent.creep, intent.bands(self.course)
-        self._cutoff = intent.cutoff
+        self.bands = reader.bands(self.course)
+        self.creep, self._cutoff = reader.creep, reader.cutoff
         self._limits = set(leg.route.sections.limit.round(3).tolist())
         self.ends = np.union1d(leg.position[[0, -1]], marks)
+        """Of the stretches that each keep their time."""
         self._due = leg.arrival_at(self.ends[1:]) - leg.time[0]
         self._coasted = np.append(0.0, np.cumsum(np.diff(leg.position) * (leg.force == 0)))
 
     def trimmed(self, bands: list[Band]) -> list[Band]:
         """Move the start of each coast until the train has the leg's own speed soon after it."""
         leg, inertia = self.leg, self.route.conditions.inertia[0]
-        coasts = [k for k in range(1, len(bands)) if bands[k].low <= self.creep < bands[k - 1].low]
+        coasts = [k for k in range(1, len(bands)) if self._begins_coast(bands, k)]
+        if not coasts:
+            return bands
         starts = np.array([*(band.start for band in bands), self.ends[-1]])
         at = np.array(coasts, dtype=np.int64)
-        soon = np.minimum(
-            starts[at] + 20 * leg.speed_at(starts[at]), (starts[at] + starts[at + 1]) / 2
-        )
+        halfway = (starts[at] + starts[at + 1]) / 2
+        soon = np.minimum(starts[at] + _SOON * leg.speed_at(starts[at]), halfway)
         planned = leg.speed_at(soon)
-        for _ in range(_MOST_TRIMS if coasts else 0):
+        for _ in range(_MOST_TRIMS):
             run = self.whole(bands)
             lack = planned**2 / 2 - np.interp(soon, run.position, run.speed**2 / 2)
             if np.isinf(run.duration) or np.abs(lack / planned).max() < _SAME_SPEED:
                 break
             # What one coast lacks, the next lacks too, unless a speed is held between them.
-            held = np.interp(
-                soon, run.position[1:], np.cumsum((run.mode != POWER) & (run.mode != COAST))
-            )
-            lack[1:] -= lack[:-1] * (np.diff(held) == 0)
+            held_steps = np.cumsum((run.mode != POWER) & (run.mode != COAST))
+            holds_between = np.diff(np.interp(soon, run.position[1:], held_steps)) > 0
+            lack[1:] -= np.where(holds_between, 0.0, lack[:-1])
+            # The train makes that energy up by pulling a little further.
             pull = run.force[np.maximum(np.searchsorted(run.position, starts[at]) - 1, 0)]
             moved = starts[at] + np.where(pull > 0, inertia * lack / np.maximum(pull, 1.0), 0.0)
             starts[at] = np.clip(moved, (starts[at - 1] + starts[at]) / 2, soon)
@@ -60,6 +65,9 @@ class Fit:
                 for band, start in zip(bands, starts.tolist(), strict=False)
             ]
         return bands
+
+    def _begins_coast(self, bands: list[Band], k: int) -> bool:
+        return k > 0 and bands[k].low <= self.creep < bands[k - 1].low
 
     def on_time(self, bands: list[Band]) -> tuple[list[Band], Steered]:
         """Hurry or ease each stretch between two marks, in turn."""
@@ -79,35 +87,44 @@ class Fit:
     def _keeping(
         self, bands: list[Band], end: float, speed: float, time: float
     ) -> tuple[list[Band], Steered]:
+        """The bands of one stretch, hurried to take this time from this speed."""
+
         def run_at(hurry: float) -> Steered:
             changed = self.hurried(bands, end, hurry)
             return steer(self.route.vehicle, self.course, changed, bands[0].start, end, speed)
 
         aim = _AIM if end == self.ends[-1] else _PASSING_AIM
-        hurry, run = tuned(run_at, time, 0.0, 0.02, (-1.95, 2.0), aim)
+        hurry, run = tuned(run_at, time, 0.0, _HURRY_STEP, _HURRY_RANGE, aim)
         if run.duration > time + aim + _PASSING_AIM and self.course.is_gentle.any():
+            # No hurry makes the time up while the train brakes on its electric brake alone.
             self.brake_hard(bands[0].start, end)
-            hurry, run = tuned(run_at, time, 0.0, 0.02, (-1.95, 2.0), aim)
+            hurry, run = tuned(run_at, time, 0.0, _HURRY_STEP, _HURRY_RANGE, aim)
         return self.hurried(bands, end, hurry), run
 
     def hurried(self, bands: list[Band], end: float, hurry: float) -> list[Band]:
-        """Up to ±1, move the coasts and the held speeds. Beyond, raise or cap all speeds."""
+        """The bands of a faster run, or of a slower one if ``hurry`` is negative.
+
+        Up to ±1, it moves where each coast begins and scales the speeds that are held. What lies
+        beyond that raises all speeds to a floor, or puts them under a cap.
+        """
         if not hurry:
             return bands
         starts = [*(band.start for band in bands), end]
         coasts = np.diff(np.interp(starts, self.leg.position, self._coasted))
         coasts *= (coasts / max(coasts.max(), 1.0)) ** 2  # A brief one buys time dearly.
         mild, top = min(max(hurry, -1.0), 1.0), float(self.leg.speed.max())
-        least = top * 2 * (hurry - 1) if hurry > 1 else 0.0
-        most = top * (2 + hurry) if hurry < -1 else np.inf
+        floor = top * 2 * (hurry - 1) if hurry > 1 else 0.0
+        cap = top * (2 + hurry) if hurry < -1 else np.inf
         changed = []
         for k, (start, low, high, slowing) in enumerate(bands):
-            if k and low <= self.creep < bands[k - 1].low:
+            if self._begins_coast(bands, k):
                 start += mild * min(float(coasts[k]), 0.9 * (start - starts[k - 1]))
             low, high = (self._scaled(speed, 1 + 0.3 * mild) for speed in (low, high))
-            if hurry < -1:
-                high, slowing = most if low <= self.creep else high, max(slowing, REGEN)
-            low, high = (min(max(v, least), most) for v in (low, high))
+            if hurry < -1 and low <= self.creep:
+                high = cap
+            if hurry < -1 and slowing == COAST:
+                slowing = REGEN
+            low, high = (min(max(speed, floor), cap) for speed in (low, high))
             changed.append(Band(start, low, high, slowing))
         return changed
 
@@ -142,6 +159,5 @@ class Fit:
             return np.asarray(np.abs(time - self._due))
 
         slack = np.append(np.full(len(self._due) - 1, _PASSING_AIM), _AIM)
-        return np.isfinite(run.duration) and bool(
-            (misses(run) <= np.maximum(misses(other), slack)).all()
-        )
+        allowed = np.maximum(misses(other), slack)
+        return bool(np.isfinite(run.duration) and (misses(run) <= allowed).all())

@@ -9,7 +9,7 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.physics.motion.bands import HOLD, REGEN, Band, Steered, steer_again
 from railopt.physics.motion.trajectory import Trajectory
-from railopt.planning.advice.retime import Fit
+from railopt.planning.advice.retime import Retimer
 
 # Rows are pared down to this many, and rid of those that last under so many seconds.
 _FEW_ROWS, _BRIEF = 10, 3.0
@@ -29,6 +29,14 @@ class Advice(NamedTuple):
     """Where the row begins."""
 
 
+class _Trial(NamedTuple):
+    """Other bands, and the positions between which they differ from the ones before."""
+
+    bands: list[Band]
+    start: float
+    end: float
+
+
 def advice_for(
     leg: Trajectory,
     marks: Floats,
@@ -42,14 +50,14 @@ def advice_for(
     ``allowance``, in joules. Polishing searches for a cheaper run nearby. ``None`` if the train
     would stall.
     """
-    fit = Fit(leg, marks, floors)
-    bands, run = fit.on_time(fit.trimmed(fit.bands))
+    retimer = Retimer(leg, marks, floors)
+    bands, run = retimer.on_time(retimer.trimmed(retimer.bands))
     if np.isinf(run.duration):
         return None
     if is_polished:
-        bands, run = _polished(fit, bands, run, allowance)
+        bands, run = _polished(retimer, bands, run, allowance)
     if _clutter(run) > _FEW_ROWS:
-        run = _pared(fit, bands, run, allowance)
+        run = _pared(retimer, bands, run, allowance)
     first = run.rows[0]
     begins = np.append(0, first[1:])
     return Advice(run.position[begins], run.mode[first], run.speed[begins])
@@ -62,43 +70,49 @@ def _clutter(run: Steered) -> int:
 
 
 def _polished(
-    fit: Fit, bands: list[Band], run: Steered, allowance: float
+    retimer: Retimer, bands: list[Band], run: Steered, allowance: float
 ) -> tuple[list[Band], Steered]:
     """Change one band at a time while that saves energy, until well within the allowance."""
-    energy = fit.energy(run)
+    energy = retimer.energy(run)
     for size in (1.0, 1.0, 0.3):
         for k in range(len(bands)):
-            for changed in _neighbours(fit, bands, k, size):
-                if energy <= fit.leg.energy + allowance / 2:
+            for changed in _neighbours(retimer, bands, k, size):
+                if energy <= retimer.leg.energy + allowance / 2:
                     return bands, run
-                trial, other = fit.on_time([*bands[:k], changed, *bands[k + 1 :]])
-                if fit.is_as_punctual(other, run) and fit.energy(other) < energy - allowance / 50:
-                    bands, run, energy = trial, other, fit.energy(other)
+                trial, other = retimer.on_time([*bands[:k], changed, *bands[k + 1 :]])
+                if (
+                    retimer.is_as_punctual(other, run)
+                    and retimer.energy(other) < energy - allowance / 50
+                ):
+                    bands, run, energy = trial, other, retimer.energy(other)
                     break
     return bands, run
 
 
-def _neighbours(fit: Fit, bands: list[Band], k: int, size: float) -> Iterator[Band]:
-    if k >= len(bands):
+def _neighbours(retimer: Retimer, bands: list[Band], k: int, size: float) -> Iterator[Band]:
+    """Band k begun earlier or later, without its highest speed, and slower or faster."""
+    if k >= len(bands):  # Retiming may have merged some.
         return
-    band, end = bands[k], bands[k + 1].start if k + 1 < len(bands) else fit.ends[-1]
-    for towards in (bands[k - 1].start, end) if k else ():
-        yield band._replace(start=band.start + size * 0.2 * (towards - band.start))
+    band = bands[k]
+    end = bands[k + 1].start if k + 1 < len(bands) else retimer.ends[-1]
+    if k > 0:
+        for towards in (bands[k - 1].start, end):
+            yield band._replace(start=band.start + size * 0.2 * (towards - band.start))
     if np.isfinite(band.high):
         yield band._replace(high=np.inf)
         for by in (1 - 0.06 * size, 1 + 0.06 * size):
-            yield band._replace(
-                low=band.low * (by if band.low > fit.creep else 1), high=band.high * by
-            )
+            low = band.low * by if band.low > retimer.creep else band.low
+            yield band._replace(low=low, high=band.high * by)
 
 
-def _pared(fit: Fit, bands: list[Band], full: Steered, allowance: float) -> Steered:
+def _pared(retimer: Retimer, bands: list[Band], full: Steered, allowance: float) -> Steered:
     """Leave out the briefest rows that cost little, then make up the time."""
-    eased = fit.whole(fit.hurried(bands, fit.ends[-1], -0.02))
+    eased = retimer.whole(retimer.hurried(bands, retimer.ends[-1], -0.02))
     if not 1e-3 < eased.duration - full.duration < np.inf:
         return full
+    # Leaving a row out also changes the time, which counts at what a second saves on this leg.
     price = (full.rough_energy - eased.rough_energy) / (eased.duration - full.duration)
-    spent = fit.energy(full) - fit.leg.energy
+    spent = retimer.energy(full) - retimer.leg.energy
     spare = min(allowance - spent, allowance)
 
     def cost(run: Steered) -> float:
@@ -107,43 +121,53 @@ def _pared(fit: Fit, bands: list[Band], full: Steered, allowance: float) -> Stee
     run, tried, accepted = full, set(), []
     while _clutter(run) > _FEW_ROWS:
         first, durations = run.rows
-        ends = np.append(run.position[first], fit.ends[-1]).tolist()
-        open_rows = [k for k, time in enumerate(durations) if time < _LONG and ends[k] not in tried]
-        if not open_rows:
+        starts = run.position[first].tolist()
+        untried = [k for k, time in enumerate(durations) if time < _LONG and starts[k] not in tried]
+        if not untried:
             break
-        row = min(open_rows, key=durations.__getitem__)
-        tried.add(ends[row])
-        guards = fit.gentle, fit.course
-        flat = _flattened(bands, run, row)
-        trials = [*flat, *_without(bands, *ends[row : row + 2])]
-        if not flat and run.mode[first[row]] == REGEN and durations[row] < _LONG_BRAKING:
-            start, end = ends[max(row - 1, 0)], ends[row + 1] + 1.0
-            fit.brake_hard(start, end)
-            trials = [(bands, start, end)]
-        runs = [
-            (steer_again(fit.route.vehicle, fit.course, b, run, *ends_), b) for b, *ends_ in trials
-        ]
-        runs = [r for r in runs if np.isfinite(r[0].duration) and _clutter(r[0]) < _clutter(run)]
+        row = min(untried, key=durations.__getitem__)
+        tried.add(starts[row])
+        guards = retimer.gentle, retimer.course
+        plainer = _without_row(retimer, bands, run, row)
+        best = min(plainer, key=lambda found: cost(found[1]), default=None)
         # No one row may take all that there is to spend.
         most = min(0.9 * spare, cost(run) + 0.4 * spare) if spare > 0 else 0.0
-        if runs and cost((best := min(runs, key=lambda r: cost(r[0])))[0]) <= most:
-            run, bands = best
-            accepted.append((bands, fit.gentle, fit.course))
+        if best is not None and cost(best[1]) <= most:
+            bands, run = best
+            accepted.append((bands, retimer.gentle, retimer.course))
         else:
-            fit.gentle, fit.course = guards
+            retimer.gentle, retimer.course = guards
     # The price holds only for small changes, so see what they cost with the time made up.
     while accepted:
-        bands, fit.gentle, fit.course = accepted[-1]
-        run = fit.on_time(bands)[1]
-        is_cheap = fit.energy(run) - fit.leg.energy <= spent + max(spare, 0.0)
-        if is_cheap and fit.is_as_punctual(run, full) and _clutter(run) < _clutter(full):
+        bands, retimer.gentle, retimer.course = accepted[-1]
+        run = retimer.on_time(bands)[1]
+        is_cheap = retimer.energy(run) - retimer.leg.energy <= spent + max(spare, 0.0)
+        if is_cheap and retimer.is_as_punctual(run, full) and _clutter(run) < _clutter(full):
             return run
         del accepted[len(accepted) * 2 // 3 :]
     return full
 
 
-_Trial = tuple[list[Band], float, float]
-"""Bands, and the positions between which they differ from the ones before."""
+def _without_row(
+    retimer: Retimer, bands: list[Band], run: Steered, row: int
+) -> list[tuple[list[Band], Steered]]:
+    """Bands, with their runs, that have fewer rows. It may let the retimer brake harder."""
+    first, durations = run.rows
+    ends = np.append(run.position[first], retimer.ends[-1]).tolist()
+    trials = _flattened(bands, run, row)
+    if not trials and run.mode[first[row]] == REGEN and durations[row] < _LONG_BRAKING:
+        # Brief electric braking comes from the course's ceiling, and not from a band.
+        start, end = ends[max(row - 1, 0)], ends[row + 1] + 1.0
+        retimer.brake_hard(start, end)
+        trials = [_Trial(bands, start, end)]
+    else:
+        trials += _taken_over(bands, ends[row], ends[row + 1])
+    found = []
+    for other, start, end in trials:
+        again = steer_again(retimer.route.vehicle, retimer.course, other, run, start, end)
+        if np.isfinite(again.duration) and _clutter(again) < _clutter(run):
+            found.append((other, again))
+    return found
 
 
 def _overlaid(bands: list[Band], band: Band, end: float) -> _Trial:
@@ -151,10 +175,10 @@ def _overlaid(bands: list[Band], band: Band, end: float) -> _Trial:
     under_way = [other for other in bands if other.start <= end + 1e-6][-1]
     before = [other for other in bands if other.start < band.start - 1e-6]
     after = [other for other in bands if other.start > end + 1e-6]
-    return [*before, band, under_way._replace(start=end), *after], band.start, end
+    return _Trial([*before, band, under_way._replace(start=end), *after], band.start, end)
 
 
-def _without(bands: list[Band], start: float, end: float) -> list[_Trial]:
+def _taken_over(bands: list[Band], start: float, end: float) -> list[_Trial]:
     """Ways to be rid of the row between two positions, by letting a neighbouring band take over."""
     starts = [band.start for band in bands]
     k = bisect_right(starts, start + 1e-6) - 1

@@ -1,11 +1,13 @@
 """A run's advice for the driver as a table, and what the simulator makes of it."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from railopt.core.arrays import Floats
 from railopt.core.notices import notice
 from railopt.core.part import Part
 from railopt.core.progress import progress
@@ -13,12 +15,13 @@ from railopt.core.units import KMH, KWH
 from railopt.data.timetable import clock_times
 from railopt.physics.motion.bands import MODES
 from railopt.physics.motion.timing import departure_at
-from railopt.physics.motion.trajectory import Trajectory, trajectory_of
+from railopt.physics.motion.trajectory import Trajectory, durations_between, trajectory_of
 from railopt.planning.advice.following import Followed, follow
 from railopt.planning.advice.rows import Advice, advice_for
 from railopt.planning.duty.duty import Duty
 
 _ENERGY_AIM, _LEAST_ENERGY = 0.01, 0.02 * KWH
+# How far the advice may be off its time (s) without a notice, off a stop (m), and over a limit.
 _TIME_AIM, _PLATFORM, _OVERSPEED = 2.0, 5.0, 0.5 * KMH
 # A timing point binds the advice if the run passes within this many seconds of a bound.
 _NEAR = 5.0
@@ -45,6 +48,11 @@ class Advised(NamedTuple):
     check: AdviceCheck | None = None
 
 
+class _Leg(NamedTuple):
+    rows: Advice
+    driven: Followed
+
+
 def advise(duty: Duty, run: Trajectory, departure: float = 0.0, polish: bool = False) -> Advised:
     """Advice that keeps the times of ``run``, on its route, which starts at ``departure``.
 
@@ -54,29 +62,16 @@ def advise(duty: Duty, run: Trajectory, departure: float = 0.0, polish: bool = F
     is_near = timing.misses(run, departure - _NEAR) != timing.misses(run, departure + _NEAR)
     marks = timing.positions[is_near]
     aim = max(_ENERGY_AIM * abs(run.energy), _LEAST_ENERGY)
-    allowances = _FOR_BREVITY * aim * np.diff(stops) / (stops[-1] - stops[0])
-    for is_polished in (False, True)[: 1 + polish]:
-        rows: list[Advice] = []
-        driven: list[Followed] = []
-        with progress("advice", len(allowances)) as stage:
-            for k, (start, end) in enumerate(pairwise(stops)):
-                leg, own_marks = _leg_of(run, k), marks[(marks > start) & (marks < end)]
-                floors = {at: speed for at, speed in timing.floors.items() if start < at < end}
-                advice = advice_for(leg, own_marks, floors, allowances[k], is_polished)
-                followed = advice and follow(leg.route, advice)
-                if not advice or not followed or abs(followed.overrun) > _PLATFORM:
-                    notice(f"there is no advice: none brings the train to {run.route.place(end)}")
-                    return Advised(pd.DataFrame())
-                rows.append(advice)
-                driven.append(followed)
-                stage.advance()
-        advised = _keeping_departures(run, driven)
-        if advised.energy - run.energy <= aim:
-            break
+    legs = _advised_legs(run, marks, timing.floors, aim, is_polished=False)
+    if polish and legs and _keeping_departures(run, legs).energy - run.energy > aim:
+        legs = _advised_legs(run, marks, timing.floors, aim, is_polished=True)
+    if not legs:
+        return Advised(pd.DataFrame())
+    advised = _keeping_departures(run, legs)
     checked = np.union1d(marks, stops[1:])
     check = AdviceCheck(
         arrival_error_s=max(advised.arrival_at(checked) - run.arrival_at(checked), key=abs),
-        stop_error_m=max((leg.overrun for leg in driven), key=abs),
+        stop_error_m=max((leg.driven.overrun for leg in legs), key=abs),
         overspeed_kmh=advised.overspeed / KMH,
     )
     if advised.overspeed > _OVERSPEED:
@@ -87,20 +82,36 @@ def advise(duty: Duty, run: Trajectory, departure: float = 0.0, polish: bool = F
     if advised.energy - run.energy > aim:
         more = (advised.energy - run.energy) / KWH
         notice(f"a train that follows the advice takes {more:.2f} kWh more than the plan")
-    return Advised(_table(advised, rows, duty.clock_at(departure)), advised, check)
+    return Advised(
+        _table(advised, [leg.rows for leg in legs], duty.clock_at(departure)), advised, check
+    )
 
 
-def _leg_of(run: Trajectory, leg: int) -> Trajectory:
-    route = run.route.part(leg, leg + 1)
-    first = np.searchsorted(run.position, route.stops[0], "right") - 1
-    last = np.searchsorted(run.position, route.stops[1])
-    points = slice(first, last + 1)
-    return trajectory_of(route, run.position[points], run.speed[points], run.force[first:last])
+def _advised_legs(
+    run: Trajectory, marks: Floats, floors: Mapping[float, float], aim: float, is_polished: bool
+) -> list[_Leg]:
+    """Each leg's rows and their run. Empty, with a notice, if some leg has none."""
+    stops, legs = run.route.stops, []
+    with progress("advice", len(stops) - 1) as stage:
+        for k, (start, end) in enumerate(pairwise(stops)):
+            leg = run.part(run.route.part(k, k + 1))
+            own_marks = marks[(marks > start) & (marks < end)]
+            own_floors = {at: speed for at, speed in floors.items() if start < at < end}
+            allowance = _FOR_BREVITY * aim * (end - start) / (stops[-1] - stops[0])
+            rows = advice_for(leg, own_marks, own_floors, allowance, is_polished)
+            driven = None if rows is None else follow(leg.route, rows)
+            if rows is None or driven is None or abs(driven.overrun) > _PLATFORM:
+                notice(f"there is no advice: none brings the train to {run.route.place(end)}")
+                return []
+            legs.append(_Leg(rows, driven))
+            stage.advance()
+    return legs
 
 
-def _keeping_departures(run: Trajectory, legs: list[Followed]) -> Trajectory:
+def _keeping_departures(run: Trajectory, advised: list[_Leg]) -> Trajectory:
     """The driven legs as one run, which leaves each stop when ``run`` does if it can."""
-    durations = [np.sum(2 * np.diff(g.position) / (g.speed[:-1] + g.speed[1:])) for g in legs]
+    legs = [leg.driven for leg in advised]
+    durations = [durations_between(leg.position, leg.speed).sum() for leg in legs]
     departures = departure_at(run, run.route.stops)
     stands = np.maximum(np.diff(departures) - durations, 0.0)
     last_layover = float(stands[-1]) if run.route.layovers[1] else 0.0
@@ -132,4 +143,6 @@ def _table(run: Trajectory, legs: list[Advice], clock: float | None) -> pd.DataF
     )
     if clock is not None:
         table.insert(4, "clock", clock_times(clock, time))
-    return table.assign(trip=route.leg_trip[leg] + 1) if route.leg_trip[-1] else table
+    if route.leg_trip[-1]:
+        table["trip"] = route.leg_trip[leg] + 1
+    return table

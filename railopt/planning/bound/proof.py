@@ -12,8 +12,7 @@ from railopt.core.units import KWH
 from railopt.models.convex.grid import grid_around
 from railopt.models.convex.model import NoOutlineError, relaxed_model
 from railopt.physics.motion.laws import has_loss_map, has_tables, standing_power
-from railopt.physics.motion.route import Route
-from railopt.physics.motion.trajectory import Trajectory, trajectory_of
+from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.outline import Outlines
 from railopt.planning.duty.duty import Duty
 from railopt.planning.duty.pieces import pieces_of
@@ -25,6 +24,7 @@ _QUICK = {"tol_gap_rel": 1e-5, "tol_gap_abs": 1e-7, "iterative_refinement_enable
 
 # The gaps that are aimed at. A net energy near 0 counts as a share of the traction work.
 _ENERGY_AIM, _COST_AIM, _SMALL_SHARE = 1e-3, 5e-3, 0.5
+# A finer grid is made this much finer than should be needed, within a factor and a size.
 _MARGIN, _MOST_FINENESS, _MOST_REFINED = 1.6, 5.0, 800
 _NEAR_FLAT_OUT, _FINENESS_TO_RULE_OUT = 0.01, 3.0
 # Each takes about 30 kB.
@@ -76,8 +76,10 @@ def prove(
         aim = _ENERGY_AIM * max(abs(cost), scale)
     else:
         aim = _COST_AIM * abs(cost or 0.0)
-    if (bound := proof.bound) is None or not cost or cost - bound <= aim:
-        return proof.model_copy(update={"reason": proof.reason if bound is None else ""})
+    if (bound := proof.bound) is None:
+        return proof
+    if not cost or cost - bound <= aim:
+        return proof.model_copy(update={"reason": ""})
     # The grid's share of the gap falls with the square of the intervals' length.
     wanted = _MARGIN * math.sqrt((cost - bound) / aim)
     if (fineness := min(wanted, _MOST_FINENESS, _MOST_REFINED / proof.intervals)) >= _MARGIN:
@@ -131,7 +133,7 @@ def _proved(
 def _by_pieces(duty: Duty, run: Trajectory, deadline: Deadline) -> Proof:
     """Spans with running times of their own have bounds of their own, and twins share theirs."""
     pieces, proofs = pieces_of(duty), list[Proof]()
-    parts = [_part_of(run, piece.duty.route) for piece in pieces]
+    parts = [run.part(piece.duty.route) for piece in pieces]
     for k, ((piece, twin), part) in enumerate(zip(pieces, parts, strict=True)):
         is_same = twin < k and abs(part.running_time - parts[twin].running_time) < 1e-6
         proofs.append(proofs[twin] if is_same else prove(piece, part, None, deadline.left))
@@ -145,15 +147,6 @@ def _by_pieces(duty: Duty, run: Trajectory, deadline: Deadline) -> Proof:
         intervals=sum(proof.intervals for proof in proofs),
         longest_interval_m=max(proof.longest_interval_m for proof in proofs),
     )
-
-
-def _part_of(run: Trajectory, route: Route) -> Trajectory:
-    first = int(np.searchsorted(run.position, route.stops[0], "right")) - 1
-    last = int(np.searchsorted(run.position, route.stops[-1]))
-    position, speed = run.position[first : last + 1], run.speed[first : last + 1]
-    moving = np.diff(position) > 0
-    kept = np.append(True, moving)
-    return trajectory_of(route, position[kept], speed[kept], run.force[first:last][moving])
 
 
 def _why_weak(duty: Duty, run: Trajectory, model: Model) -> str:
