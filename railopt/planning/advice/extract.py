@@ -165,7 +165,7 @@ class LegReader:
         return [first._replace(low=0.0), first._replace(start=float(rolls_to)), *bands[1:]]
 
     def _held(self, first: int, last: int) -> list[tuple[int, float]]:
-        """Part load as speeds to hold, each from a point on. A brief one is merged with the next."""
+        """Part load as speeds to hold, each from a point on. A brief one merges with the next."""
         leg, held, begin, since = self._leg, [], first, first
         while begin < last:
             speed = leg.speed[begin : last + 1]

@@ -14,7 +14,7 @@ from railopt.planning.advice.extract import LegReader
 
 # Seconds off its time that the train may be at the stop, and at a timing point on the way.
 _AIM, _PASSING_AIM = 0.1, 0.5
-# A coast is trimmed until its speed (m/s), so many seconds after it begins, is this near the plan's.
+# A coast is trimmed until its speed (m/s), so many seconds into it, is this near the plan's.
 _SAME_SPEED, _SOON, _MOST_TRIMS = 0.03, 20.0, 3
 # The range of ``hurry``, and the first step of the search for it.
 _HURRY_RANGE, _HURRY_STEP = (-1.95, 2.0), 0.02

@@ -167,6 +167,11 @@ def pose_duty(
             "(in Python: time_s, supplement_pct, minutes_per_100km, journey)"
         )
     if schedule is None:
+        if track.timetable and any(call.mass_t for call in track.timetable.calls):
+            notice(
+                f"the timetable of {track.label} is not used, and nor are its masses: the train "
+                f"weighs {train.mass_t:g} t all the way"
+            )
         route, timing = build_route(track, train, run), None
     else:
         route, timing = scheduled(track, train, run, schedule, with_layovers=has_own_power)
