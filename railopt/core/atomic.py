@@ -62,11 +62,12 @@ def staging(
     protected, scratch = list(inputs), folder / _NEW
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with _settled(folder), removed_at_forced_exit(folder / _SCRATCH):
-            scratch.mkdir()
-            yield scratch
-            files = (file for file in sorted(scratch.rglob("*")) if file.is_file())
-            written = {file.relative_to(scratch).as_posix(): digest(file) for file in files}
+        with _settled(folder):
+            with removed_at_forced_exit(folder / _SCRATCH):
+                scratch.mkdir()
+                yield scratch
+                files = (file for file in sorted(scratch.rglob("*")) if file.is_file())
+                written = {file.relative_to(scratch).as_posix(): digest(file) for file in files}
             for name in written:
                 refuse_overwriting(folder / name, protected)
                 _require_room(folder, name)

@@ -109,7 +109,7 @@ def _result_class(path: Path, study: str, name: str) -> type[Result]:
             yield child
             yield from family(child)
 
-    if study in railopt.__all__:
+    if study in dir(railopt):
         getattr(railopt, study)  # Importing a study defines its results.
         for kind in family(Result):
             if kind.__name__ == name and getattr(kind, "study", None) == study:

@@ -195,6 +195,12 @@ def test_the_length_of_a_trip(straight_m, stated, length_m):
     assert distances(straight_m, stated)[-1] == pytest.approx(length_m, abs=1)
 
 
+def test_a_leg_shorter_than_the_straight_line_is_remarked_on():
+    stops, remarks = np.array([(0, 10 + x / EAST) for x in (0, 1e3, 2.4e3, 3e3, 4e3, 5e3, 6e3)]), []
+    stop_distances(stops, np.arange(7) * 1.01, np.empty((0, 2)), remarks)
+    assert "1 of the legs shorter than the straight line" in remarks[-1]
+
+
 def test_two_units_that_fit_alike_are_both_shown():
     with pytest.raises(InputError, match=r"3219 m long if it is in mi, and 2000 m if in km"):
         distances((0, 1400, 2800), (0, 1, 2))

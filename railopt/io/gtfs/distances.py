@@ -16,7 +16,7 @@ from railopt.io.gtfs.geometry import along_shape, along_straight_lines
 
 _METRES_IN = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 # Errors of the coordinates may make a straight line this much longer than the track.
-_COORDINATES_SHARE, _COORDINATES_M = 0.01, 100.0
+_COORDINATES_SHARE, _COORDINATES_M = 0.005, 100.0
 # A misfit is the negative logarithm of a likelihood. A leg that is longer than the measured one by
 # the usual detour adds 1. One that is shorter than the straight line needs a misplaced stop.
 _USUAL_DETOUR, _MISPLACED_STOP, _CLEAR_LEAD = 0.15, 12.0, 2.0
@@ -65,7 +65,8 @@ def _in_metres(
     step = _rounding_step(stated)
     if (unit := _unit(stated, step, straight, measured)) is None:
         return None
-    metres, step_m = (stated - stated[0]) * _METRES_IN[unit], step * _METRES_IN[unit]
+    metres: Floats = (stated - stated[0]) * _METRES_IN[unit]
+    step_m = step * _METRES_IN[unit]
     measured = measured - measured[0]
     shortfall = _LEAST_OF_MEASURED * np.diff(measured) - np.diff(metres)
     is_too_coarse = step_m >= _COARSE_STEP_M and 0 < shortfall.max() < step_m
@@ -79,6 +80,12 @@ def _in_metres(
         remarks.append(
             f"shape_dist_traveled is rounded to {step:g} {unit}, so the coordinates place the "
             "stops within that"
+        )
+    least = np.diff(straight) * (1 - _COORDINATES_SHARE) - _COORDINATES_M
+    if short := int(np.sum(np.diff(metres) < least)):
+        remarks.append(
+            f"in {unit}, shape_dist_traveled makes {short} of the legs shorter than the straight "
+            "line, so either a stop's coordinates or this unit is wrong"
         )
     return metres
 

@@ -166,7 +166,8 @@ def _shape(feed: Feed, shape_id: str) -> Floats:
 
 
 def _timetable(calls: list[Call], source: str) -> Timetable:
-    rows, given = [], []
+    rows: list[dict[str, str]] = []
+    given: list[float] = []
     for call in calls:
         if call is calls[0]:
             times = {"departure": call.departure}
