@@ -114,6 +114,7 @@ def test_the_least_cost_of_two_fuels_and_wear_is_that_of_a_linear_programme():
     best = least_cost(found, 300, (1200, 600), (400, 6 / 0.5 / 33.3), 0.2, 0.12)
     assert found.fuel == pytest.approx(best, rel=1e-3)
     bill = 0.2 * found.wire_kwh + 6 * found.hydrogen_kg + 0.12 * found.throughput_kwh
+    bill += (0.2 + 0.12) * found.replay.overdraw_kwh / 0.95
     assert (found.fuel_unit, found.fuel) == ("cost", pytest.approx(bill, rel=2e-3))
     assert found.hydrogen_kg > 0.01
 
