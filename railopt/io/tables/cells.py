@@ -21,11 +21,12 @@ _VALUE = re.compile(r"\W{0,2}\d|\w{1,4}\W{0,2}\d+ ?\+ ?\d|(km|pk|kp|mp|ch|sta)\W
 _UNIT_WITH_DIGITS = re.compile(r"\W?(1 ?(in|:|/) ?(n|x|m|km)?|0/00)\W?", re.I)
 _SLOPE = re.compile(r"([^\W\d]*|[↑↓↗↘]) ?([+-]?) ?(1 ?(?:in|:|/) ?)?([+-]?[0-9.,].*)")
 _ENDLESS_RUN = re.compile(r"(1 ?(in|:|/) ?)?[+-]?(inf|∞)")
+_FRACTION = re.compile(r"([0-9]*) ?([¼½¾])")
 _RADIUS = re.compile(r"(?:[rl] ?=? ?)?(.*?\d(?: ?m| ?ft)?)(?: ?(?:[lr]h?|left|right))?")
 _TYPOGRAPHY = str.maketrans(
     "−–’\xa0\u202f\u2009＋－．，：０１２３４５６７８９", "--'   +-.,:0123456789", "\u200b\ufeff"
 )
-FOOTNOTE_MARK = re.compile(r"(?<=[\d)])(?: ?[*†‡¹²³⁴-⁹⁾]+| \[\w\])$")
+FOOTNOTE_MARK = re.compile(r"(?<=[\d)])(?<!/[hs]\))(?: ?[*†‡¹²³⁴-⁹⁾]+| \[\w\])$")
 _LONGEST_NUMBER = 60
 
 
@@ -43,7 +44,9 @@ def is_plain(cell: Cell) -> bool:
 
 def is_blank(cell: Cell) -> bool:
     """Whether a cell is empty, or holds a placeholder such as ``--``."""
-    return isinstance(cell, str) and not cell[-1:].isdigit() and (not cell or says(cell, "nothing"))
+    if isinstance(cell, float) or cell[-1:].isdigit():
+        return False
+    return not cell.strip("-–—:_ ") or says(cell, "nothing")
 
 
 def text_of(cell: Cell) -> str:
@@ -125,6 +128,8 @@ def _own_decimal_mark(digits: str, has_exponent: bool) -> str | None:
 
 def parse(text: str, decimal_mark: str | None, cell: Cell) -> tuple[float, str]:
     """A number, and the text after it."""
+    if mixed := _FRACTION.match(text):
+        return float(mixed[1] or 0) + unicodedata.numeric(mixed[2]), text[mixed.end() :].strip()
     found = _NUMBER.fullmatch(text)
     if not found:
         raise not_a_number(cell)

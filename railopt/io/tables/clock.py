@@ -27,7 +27,7 @@ _TIME = r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
 _STAMP = re.compile(rf"(.*?)(?:(?<![\d:]){_TIME} ?(.*))?", re.ASCII)
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d{1,2}):?(\d\d)?", re.ASCII)
 _WRITTEN = re.compile(
-    r"(\d{1,2})(?: ?[.,h時时点] ?| )([0-5]\d)分?(?:[.:m分]([0-5]\d)[s秒]?)?|([0-2]?\d)([0-5]\d)",
+    r"(\d{1,2})(?: ?[.,h時时点] ?| )([0-5]\d)分?(?:[.:m分]([0-5]\d)[s秒]?)?|([0-2]?\d)([0-5]\d)([0-5]\d)?",
     re.ASCII,
 )
 PACKED_STAMP = re.compile(r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)$")
@@ -58,7 +58,11 @@ def time_of_day(text: str) -> float:
         if stamp.seconds is not None and not (halves and stamp.has_seconds):
             return stamp.seconds + 30 * halves
     elif found := _WRITTEN.fullmatch(plain):
-        hours, minutes, seconds = found[1] or found[4], found[2] or found[5], found[3] or 0
+        hours, minutes, seconds = (
+            found[1] or found[4],
+            found[2] or found[5],
+            found[3] or found[6] or 0,
+        )
         return 3600 * int(hours) + 60 * int(minutes) + int(seconds) + 30.0 * halves
     raise ValueError(f"{text[:40]!r} is not a time of day; write it as 08:05 or 08:05:30")
 

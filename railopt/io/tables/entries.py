@@ -25,7 +25,7 @@ from railopt.io.tables.layout import (
 from railopt.io.tables.line import track
 from railopt.io.tables.line.guess_places import PLACING
 from railopt.io.tables.line.guess_subjects import subjects_of, topics_of
-from railopt.io.tables.plain import is_plain_table
+from railopt.io.tables.plain import is_plain_table, plain_kind
 from railopt.io.tables.sheets import Sheet
 from railopt.io.tables.table import advice
 from railopt.io.tables.timetable.apply import timetable_of
@@ -40,6 +40,7 @@ _READERS: dict[type[Case], Callable[[str, Block], Case]] = {
     FuelCurve: lambda *found: fuel_curve.fuel_curve_of(fuel_curve.guess_fuel_curve(*found).table()),
     Timetable: lambda *found: timetable_of(guess_timetable(*found).table()),
 }
+_MOST_TURNED_ROWS = 20
 NO_TABLE = (
     "A track needs columns such as position_m and speed_limit_kmh; a timetable station, arrival "
     "and departure; a demand time_s and demand_kw; a fuel curve power_kw and fuel_kw"
@@ -87,8 +88,10 @@ class Tables:
             blocks = blocks_of(labelled.rest) or turned_blocks_of(labelled.rest)
             if not blocks and holds_figures(labelled.rest.lines):
                 self._unknown.append(labelled.rest)
-        elif not (blocks := blocks or turned_blocks_of(sheet)):
-            self._pass_over(sheet)
+        elif not is_taken and (not blocks or len(sheet.lines) <= _MOST_TURNED_ROWS):
+            blocks = max(blocks, turned_blocks_of(sheet), key=lambda own: sum(b.score for b in own))
+            if not blocks:
+                self._pass_over(sheet)
         for block in blocks:
             kinds = _kinds_of(block)
             is_aside = not self._is_single and _is_harmless(sheet)
@@ -209,6 +212,8 @@ def _has_positions(block: Block) -> bool:
 
 
 def _kinds_of(block: Block) -> list[type[Case]]:
+    if plain := plain_kind(block):
+        return [Track, Timetable] if plain is Track and is_timetable(block) else [plain]
     has_power, has_limit = block.has(roles.DEMAND, roles.OUTPUT), block.has(roles.LIMIT)
     is_line = block.has(*PLACING, roles.BACK) or (has_limit and block.has(roles.STATION))
     is_log = block.has(roles.CLOCK) or (block.has(roles.DATE) and not (is_line and has_limit))

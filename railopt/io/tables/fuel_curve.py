@@ -27,10 +27,10 @@ def guess_fuel_curve(source: str, block: Block) -> Guess:
         return not column.is_given, next(kinds, len(_MEASURES))
 
     guess = Guess(source, block, CHOICES)
-    for column in guess.find(EFFICIENCY, UNKNOWN):
-        if column.hinted is FUEL and not guess.find(FUEL):
-            guess.assume(column, FUEL, f"it is in {column.unit}", column.unit)
-        elif column.role is EFFICIENCY and not column.unit:
+    guess.adopt(FUEL)
+    guess.adopt(OUTPUT)
+    for column in guess.find(EFFICIENCY):
+        if not column.unit:
             is_share = max(guess.figures(column, EFFICIENCY, "-"), default=2) <= 1
             guess.recast(column, EFFICIENCY, column.why, unit="-" if is_share else "%")
     power, fuels = guess.choose(OUTPUT) or guess.choose(DEMAND), guess.find(FUEL, EFFICIENCY)

@@ -14,6 +14,7 @@ from railopt.io.tables.layout import Block
 from railopt.io.tables.plain import is_plain_column
 from railopt.io.tables.roles import UNUSED, Role
 from railopt.io.tables.table import Table, TableError, advice
+from railopt.io.tables.vocabulary import mentioned
 
 # A dash is a fall in two of these, and no wire in the third.
 _DASH_COUNTS = (roles.SENSE, roles.DIRECTION, roles.WIRE)
@@ -70,6 +71,13 @@ class Guess(Table):
         meaning = f"{role.title} in {unit}" if unit else role.title
         self.remarks.append(f"{self.name(column)!r} is read as {meaning}: {why}")
         return self.recast(column, role, why, unit=unit)
+
+    def adopt(self, *needed: Role) -> None:
+        """If no column has one of these roles, take the only one that hints at it."""
+        hinted = [column for column in self.find(roles.UNKNOWN) if column.hinted in needed]
+        hinted = [c for c in hinted if mentioned(c.heading, "unknown") <= {"matters", "whole"}]
+        if len(hinted) == 1 and not self.get(*needed) and (role := hinted[0].hinted):
+            self.assume(hinted[0], role, "no other column can be that", hinted[0].unit)
 
     def leave(self, column: Column, why: str) -> None:
         """Settle that a column is not used."""

@@ -12,6 +12,7 @@ from railopt.io.tables.roles import UNKNOWN, UNUSED, Role
 from railopt.io.tables.vocabulary import (
     is_term,
     key_of,
+    known_meanings,
     meanings_of,
     mentioned,
     says,
@@ -52,17 +53,14 @@ class Column:
     is_vague: bool = False
     is_given: bool = False
     """Whether the user chose its role."""
+    hinted: Role | None = None
+    """What the known words or the unit suggest, if the heading is not understood whole."""
     index: int = -1
 
     @property
     def topics(self) -> frozenset[str]:
         """What a position or a length is said to be of, as in ``Curve start``."""
         return TOPICS & self.meanings if self.role in _EDGES.values() else frozenset()
-
-    @property
-    def hinted(self) -> Role | None:
-        """What the unit says of a column whose heading is not understood."""
-        return _TELLING_UNITS.get(self.unit or "") if self.role is UNKNOWN else None
 
 
 def column_for(heading: str, index: int, sheet: str) -> Column:
@@ -78,7 +76,7 @@ def column_for(heading: str, index: int, sheet: str) -> Column:
     unit = given.unit or unit_among(heading, given.role)
     if given.role.quantity is own.role.quantity:
         unit = unit or own.unit
-    return Column(given.role, heading, unit, GIVEN, own.meanings, False, True, index)
+    return Column(given.role, heading, unit, GIVEN, own.meanings, is_given=True, index=index)
 
 
 def given_for(name: str, sheet: str = "") -> str | None:
@@ -115,10 +113,7 @@ def recognise(heading: str) -> Column:
             column = None if meanings is None else _column(heading, meanings, unit_text)
             if column and not (symbols and column.is_vague):
                 return column
-    if plain := plain_reading(heading):
-        return plain
-    telling = (unit for unit, role in _TELLING_UNITS.items() if unit_among(heading, role) == unit)
-    return Column(UNKNOWN, heading, next(telling, None))
+    return plain_reading(heading) or _by_hints(heading)
 
 
 @lru_cache(maxsize=4096)
@@ -168,13 +163,29 @@ def suggestions(column: Column, choices: Sequence[Role]) -> list[str]:
     heading = column.heading
     has_unit = bool(re.search(r"[(\[].*[)\]]$", heading)) or bool(column.unit)
     words = {meaning.rstrip("?") for meaning in mentioned(heading, "headings")}
-    named = [role for word in sorted(words) for role in _headed().get(frozenset({word}), [])]
+    named = [column.hinted, *(_headed().get(frozenset({word}), [None])[-1] for word in words)]
     fitting = [role for role in choices if unit_among(heading, role) or not has_unit]
     likely = [role for role in fitting if role in named] or (fitting if has_unit else [])
     return [
         f"{role.title} ({unit_among(heading, role) or 'UNIT'})" if role.quantity else role.title
-        for role in likely[:2]
+        for role in sorted(likely, key=lambda role: role is not column.hinted)[:2]
     ]
+
+
+def _by_hints(heading: str) -> Column:
+    """An unknown heading, with the role that its known words and its unit suggest."""
+    words = words_of(heading)
+    splits = _unit_splits(words) if len(words) <= _MOST_WORDS else ()
+    # One letter among unknown words is seldom a unit, unless it ends the heading.
+    for unit_text, rest in (s for s in splits if len(s[0]) != 1 or s[0] == words[-1]):
+        known = known_meanings(rest, "headings")
+        found = _column(heading, known, unit_text) if set(known) - {"filler"} else None
+        if found and (found.unit or not found.role.quantity or found.role.quantity is units.TIME):
+            return replace(found, role=UNKNOWN, hinted=found.role)
+    for unit, role in _TELLING_UNITS.items():
+        if unit_among(heading, role) == unit or words[:1] == [unit]:
+            return Column(UNKNOWN, heading, unit, hinted=role)
+    return Column(UNKNOWN, heading)
 
 
 def _titled(meaning: str) -> Column | None:

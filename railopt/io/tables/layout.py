@@ -37,8 +37,11 @@ class Block(NamedTuple):
         return _score(self.columns)
 
     def has(self, *wanted: roles.Role) -> bool:
-        """Whether a column has one of the roles, by its heading or its unit."""
-        return any((column.hinted or column.role) in wanted for column in self.columns)
+        """Whether a column has one of the roles, by its heading or by hints in it."""
+        return any(
+            (column.hinted if column.role is UNKNOWN else column.role) in wanted
+            for column in self.columns
+        )
 
 
 class _Header(NamedTuple):
@@ -76,7 +79,11 @@ def turned_blocks_of(sheet: Sheet) -> list[Block]:
 
 def has_clock_times(lines: Sequence[Line]) -> bool:
     """Whether the first of some rows has a time of day."""
-    return any(re.match(r"\d\d?:\d\d", str(cell)) for line in lines[:1] for cell in line.cells)
+    return any(
+        re.match(r"\d\d?[:h]\d\d|0\d([0-5]\d)+$", str(cell))
+        for line in lines[:1]
+        for cell in line.cells
+    )
 
 
 def unrecognised_block(sheet: Sheet) -> Block | None:
@@ -110,8 +117,12 @@ def _has_values(line: Line) -> bool:
 
 def _runs_of_text(lines: Sequence[Line]) -> Iterator[tuple[int, int]]:
     """Each run of rows without a number that is followed by a row with one."""
-    start = 0
-    for has_values, run in groupby(map(_has_values, lines)):
+    start, with_values = 0, [_has_values(line) for line in lines]
+    first = with_values.index(True) if True in with_values else 0
+    # A timetable may head its times with the train's number.
+    if has_clock_times(lines[first + 1 : first + 2]) and not has_clock_times([lines[first]]):
+        with_values[first] = recognise(text_of(lines[first].at(0))).role is not roles.STATION
+    for has_values, run in groupby(with_values):
         end = start + sum(1 for _ in run)
         if not has_values and end < len(lines):
             yield start, end
@@ -131,13 +142,12 @@ def _best_header(sheet: Sheet, start: int, end: int) -> _Header | None:
     below = list(takewhile(_has_values, lines[end : end + _TALLEST_HEADER]))
 
     def is_header(header: _Header) -> bool:
-        known = [column for column in header.columns if column.role is not UNKNOWN or column.unit]
+        known = [column for column in header.columns if column.role is not UNKNOWN or column.hinted]
         over_numbers = any(
-            column.role.quantity or column.unit or column.role is roles.STATION
+            column.role.quantity or column.unit or column.role in (roles.STATION, roles.EVENT)
             for column in known
             if any(is_value(line.at(column.index)) for line in below)
         )
-        # A timetable may head its times with the train's number.
         names_calls = [c.role for c in known] == [roles.STATION] and has_clock_times(below)
         return (len(known) > 1 and over_numbers) or names_calls
 
@@ -178,7 +188,8 @@ def _spread(line: Line, below: Sequence[Line], width: int) -> list[str]:
         # Text files lose the merging, and leave the other cells empty.
         elif not texts[index] and not line.merged_left and any(n.at(index) for n in below):
             own = " ".join(text_of(n.at(index)) for n in below)
-            is_whole = recognise(own).unit and not recognise(own).is_vague
+            whole = recognise(own)
+            is_whole = whole.unit and whole.role is not UNKNOWN and not whole.is_vague
             texts[index] = "" if is_whole else texts[index - 1]
     return texts
 
@@ -199,7 +210,8 @@ def _joined(parts: list[str], index: int, sheet: str) -> Column:
         return upper
     for skipped in range(1, len(kept)):
         rest = column_for(" ".join(kept[skipped:]), index, sheet)
-        is_group = not recognise(" ".join(kept[:skipped])).unit
+        group = recognise(" ".join(kept[:skipped]))
+        is_group = not group.unit or group.role is UNKNOWN
         if rest.is_given or (rest.role is not UNKNOWN and not rest.is_vague and is_group):
             return rest
     return whole

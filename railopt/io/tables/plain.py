@@ -6,23 +6,28 @@ release read just those and left out all else, so its users' tables must go on b
 
 from collections.abc import Iterable
 
+from railopt.data.base import Case
+from railopt.data.engines import Demand, FuelCurve
+from railopt.data.track import Track
 from railopt.io.tables.headings import Column, plain_reading
 from railopt.io.tables.layout import Block
 
-_COMPLETE = (
-    {"position", "speed limit", "gradient"},
-    {"position", "speed limit", "altitude"},
-    {"time", "demand"},
-    {"time", "power"},
-    {"fuel", "demand"},
-    {"fuel", "power"},
-)
+_COMPLETE: dict[type[Case], list[set[str]]] = {
+    Demand: [{"time", "demand"}, {"time", "power"}],
+    Track: [{"position", "speed limit", "gradient"}, {"position", "speed limit", "altitude"}],
+    FuelCurve: [{"fuel", "demand"}, {"fuel", "power"}],
+}
+
+
+def plain_kind(block: Block) -> type[Case] | None:
+    """The kind of case that a table's plain headings make, if they make one."""
+    titles = set() if block.sheet.is_turned else plain_titles(block.columns)
+    return next((k for k, sets in _COMPLETE.items() if any(titles >= s for s in sets)), None)
 
 
 def is_plain_table(block: Block) -> bool:
-    """Whether a table's plain headings make a line, a trace or a fuel curve."""
-    titles = plain_titles(block.columns)
-    return not block.sheet.is_turned and any(titles >= needed for needed in _COMPLETE)
+    """Whether a table's plain headings make a case."""
+    return plain_kind(block) is not None
 
 
 def is_plain_column(column: Column) -> bool:

@@ -27,6 +27,7 @@ from railopt.io.tables.table import Table
 from railopt.io.tables.vocabulary import mentioned
 
 CHOICES = (CLOCK, DATE, ZONE, DEMAND, OUTPUT)
+_DOTTED = re.compile(r"[0-2]?\d\.[0-5]\d\.[0-5]\d")
 _NO_VALUE = (9999, 99_999, 999_999, 32_767, 32_768, 65_535)
 _LONGEST_ORDINARY_GAP_S, _LONGEST_ORDINARY_ROW_S = 30.0, 1800.0
 
@@ -34,6 +35,8 @@ _LONGEST_ORDINARY_GAP_S, _LONGEST_ORDINARY_ROW_S = 30.0, 1800.0
 def guess_trace(source: str, block: Block) -> Guess:
     """Settle every column."""
     guess = Guess(source, block, CHOICES)
+    guess.adopt(CLOCK, DATE)
+    guess.adopt(DEMAND, OUTPUT)
     _settle_time(guess)
     summed = [column for column in guess.find(DEMAND, OUTPUT) if column.is_given]
     is_named = any(column.unit or not column.is_vague for column in guess.find(DEMAND))
@@ -100,7 +103,8 @@ def _settle_time(guess: Guess) -> None:
 
 def _has_clock(table: Table, column: Column) -> bool:
     cells = table.cells(column)
-    is_packed = not column.unit and PACKED_STAMP.match(text_of(cells[0]))
+    first = text_of(cells[0])
+    is_packed = not column.unit and (PACKED_STAMP.match(first) or _DOTTED.fullmatch(first))
     return bool(is_packed) or any(":" in cell for cell in cells if isinstance(cell, str))
 
 
@@ -162,6 +166,8 @@ def _stamp(cell: Cell, column: Column) -> Stamp | None:
         return None
     if (isinstance(cell, float) and column.role is DATE) or PACKED_STAMP.match(text_of(cell)):
         return stamp_of(f"{cell:.0f}" if isinstance(cell, float) else cell)
+    if column.role is CLOCK and _DOTTED.fullmatch(str(cell)):
+        return stamp_of(str(cell).replace(".", ":"))
     if isinstance(cell, float) or (column.role is CLOCK and tidy(cell).replace(".", "").isdigit()):
         return Stamp(None, read_number(cell, column, "."))
     return stamp_of(tidy(cell))

@@ -62,6 +62,14 @@ def meanings_of(words: Sequence[str], name: str, language: str = "") -> list[str
     return found.get(0)
 
 
+def known_meanings(words: Sequence[str], name: str) -> list[str]:
+    """The meanings of the longest terms among the words; the other words are passed over."""
+    for end in range(min(len(words), _LONGEST_TERM), 0, -1):
+        if meaning := _meanings(name, "").get("".join(words[:end])):
+            return [*meaning.split("+"), *known_meanings(words[end:], name)]
+    return known_meanings(words[1:], name) if words else []
+
+
 @lru_cache(maxsize=4096)
 def mentioned(text: str, name: str) -> frozenset[str]:
     """The meanings of all terms that occur anywhere in a text."""

@@ -17,8 +17,8 @@ from railopt.io.tables.line.guess_subjects import (
     subjects_of,
     topics_of,
 )
-from railopt.io.tables.line.guess_units import is_english
-from railopt.io.tables.line.stations import doubt_closed_stops, settle_stations
+from railopt.io.tables.line.guess_units import is_english, positions_in
+from railopt.io.tables.line.stations import doubt_closed_stops, may_be_names, settle_stations
 from railopt.io.tables.roles import UNKNOWN
 from railopt.io.tables.table import advice
 from railopt.io.tables.vocabulary import mentioned, says
@@ -29,6 +29,7 @@ CHOICES = (
     *(roles.END_STATION, roles.NAME, roles.TYPE, roles.PASS),
 )
 _VALUE_OF = {"limit": roles.LIMIT, "gradient": roles.GRADIENT, "curve": roles.RADIUS}
+_MATTERING_UNITS = ("km/h", "mph", "m/s", "‰", "1 in N", "kW", "MW")
 _SPEED_IN_TEXT = re.compile(r"\d ?(km/h|kph|kmph|mph)", re.IGNORECASE)
 _VOLTAGE_IN_TEXT = re.compile(r"\d ?k?V\b")
 
@@ -38,7 +39,7 @@ def guess_line(source: str, block: Block) -> Guess:
     guess, topics = Guess(source, block, CHOICES), topics_of(block)
     _recast_by_cells(guess, topics)
     refuse_logged_run(guess)
-    _recast_by_units(guess)
+    _adopt_what_is_needed(guess)
     if not settle_jump_list(guess, topics):
         settle_subjects(guess, topics)
         stop_rows = settle_stations(guess, topics)
@@ -96,26 +97,24 @@ def _recast_by_cells(guess: Guess, topics: set[str]) -> None:
             guess.recast(column, role, "it holds chainage")
 
 
-def _recast_by_units(guess: Guess) -> None:
-    """A unit such as km/h names the column that a line still lacks, in whatever language."""
-    sharing = {
-        roles.POSITION: PLACING,
-        roles.LIMIT: (roles.LIMIT,),
-        roles.GRADIENT: (roles.GRADIENT, roles.RISE, roles.FALL),
-    }
-    for role, others in sharing.items():
-        hinted = [column for column in guess.find(UNKNOWN) if column.hinted is role]
-        if len(hinted) != 1 or guess.find(*others) or mentioned(hinted[0].heading, "unknown"):
+def _adopt_what_is_needed(guess: Guess) -> None:
+    """A heading that is only partly understood may name the column that a line still lacks."""
+    for column in guess.find(UNKNOWN):
+        if not column.hinted or column.meanings:
             continue
-        values = guess.figures(hinted[0], role, hinted[0].unit)
-        # A word that is not known may mean a fall, or the length of each row.
-        fits = {
-            roles.POSITION: values[:1] == [0] and len(values) > 4 and values == sorted(values),
-            roles.GRADIENT: min(values, default=0) < 0,
-        }
-        if fits.get(role, True):
-            why = f"it is the only column in {hinted[0].unit}"
-            guess.assume(hinted[0], role, why, hinted[0].unit)
+        # A unit alone is not enough, since an unknown word may mean a fall or each row's length.
+        values = guess.figures(column, column.hinted, column.unit) or positions_in(
+            guess, column, None
+        )
+        is_total = values[:1] == [0] and (len(values) > 4 or "+" in str(guess.cells(column)[0]))
+        is_told = {roles.POSITION: is_total, roles.GRADIENT: min(values, default=0) < 0}
+        if not is_told.get(column.hinted, True):
+            guess.recast(column, UNKNOWN, column.why, hinted=None)
+    guess.adopt(*PLACING)
+    guess.adopt(roles.LIMIT)
+    if not guess.is_plain:
+        guess.adopt(roles.GRADIENT, roles.RISE, roles.FALL)
+        guess.adopt(roles.STATION, roles.NAME, roles.STOP)
 
 
 def _remark_on_the_rest(guess: Guess) -> None:
@@ -141,8 +140,10 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
         return None
     if any(other.is_given and other.role is column.hinted for other in guess.columns):
         return None
-    if column.role in (*CHOICES, roles.OUTPUT, roles.VALUE) or column.hinted:
-        return f"may be a {(column.hinted or column.role).title}"
+    if column.role in (*CHOICES, roles.OUTPUT, roles.VALUE):
+        return f"may give the {column.role.title}"
+    if column.role is UNKNOWN and column.unit in _MATTERING_UNITS:
+        return f"its figures are in {column.unit}"
     if column.role is roles.DIRECTION and cells[1:] and not guess.get(roles.RADIUS):
         return "may say for which way a row holds; give each way a column of its own"
     if column.role is not UNKNOWN:
@@ -159,10 +160,7 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
         # An English heading that is not known seldom means a stop or a wire.
         may_matter = (has_stations and cells[1:]) or not is_english(guess)
         return "may say where trains stop, or where the line is wired" if may_matter else None
-    own = [cell for cell in guess.cells(column) if cell != ""]
-    if not has_stations and len(own) == len(cells) > 1 and own[0] == guess.cells(column)[0]:
-        return "may name the stations"
-    return None
+    return "may name the stations" if not has_stations and may_be_names(guess, column) else None
 
 
 def _figures_look_like(guess: Guess, column: Column) -> str | None:

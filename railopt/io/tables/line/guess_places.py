@@ -9,7 +9,7 @@ from railopt.io.tables.cells import is_blank
 from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column, is_harmless
 from railopt.io.tables.line.guess_subjects import subjects_of
-from railopt.io.tables.line.guess_units import positions_in, with_position_unit
+from railopt.io.tables.line.guess_units import may_mean_chainage, positions_in, with_position_unit
 from railopt.io.tables.line.stated_jumps import remarks_on_jumps
 from railopt.io.tables.roles import END, LENGTH, LENGTH_BEFORE, POSITION, PREVIOUS, START
 from railopt.io.tables.vocabulary import mentioned, words_of
@@ -45,7 +45,7 @@ def settle_places(guess: Guess) -> None:
     if candidates := guess.find(START) or guess.find(POSITION):
         anchor = min(candidates, key=lambda c: (not c.is_given, c.is_vague, c.unit is None))
         anchor = guess.assign(with_position_unit(guess, anchor), anchor.role)
-    if end and not end.unit and anchor and anchor.unit:
+    if end and (not end.unit or may_mean_chainage(end)) and anchor and anchor.unit:
         guess.assign(end, END, f"in the unit of {guess.name(anchor)!r}", unit=anchor.unit)
     if anchor:
         _settle_beside(guess, anchor, end)
@@ -192,6 +192,10 @@ def _settle_lengths_alone(guess: Guess, column: Column) -> None:
     elif own[-1] and not is_described and "next" not in column.meanings:
         cause = "is it from the station before, or to the next?"
         guess.insist(column, cause, PREVIOUS.title, LENGTH.title)
+    elif station and own[-1] and not (names := guess.texts(station))[0] and names[-1]:
+        cause = "does a station stand at the start of its row, or at the end?"
+        if not station.is_given:
+            guess.insist(station, cause, roles.STATION.title, roles.END_STATION.title)
 
 
 def _settle_distance_from_previous(guess: Guess, column: Column, first: float) -> None:

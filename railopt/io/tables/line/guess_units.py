@@ -13,7 +13,7 @@ from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column, unit_among
 from railopt.io.tables.line.positions import PositionColumn, are_hundreds
 from railopt.io.tables.table import TableError
-from railopt.io.tables.vocabulary import key_of, meanings_of, words_of
+from railopt.io.tables.vocabulary import meanings_of, words_of
 
 MILES = ("mi", MILES_CHAINS, MILES_YARDS, "ch", "yd")
 _MILES_AND_PARTS = re.compile(r"miles? ?(?:and|&|\.) ?(chain|yard)s", re.IGNORECASE)
@@ -34,12 +34,18 @@ def positions_in(guess: Guess, column: Column, unit: str | None) -> list[float]:
     return [mark.after for mark in marks if mark]
 
 
+def may_mean_chainage(column: Column) -> bool:
+    """Whether its unit is only a "Ch.", which is more often short for chainage."""
+    is_short = re.search(r"^ch\b|\bC[Hh]\b(?![)\]])", column.heading) is not None
+    return is_short and column.unit == "ch" and not column.is_given
+
+
 def is_in_miles(guess: Guess) -> bool:
     """Whether the table measures its line in miles."""
     return any(
         column.unit in MILES or re.search(r"\d ?m.*\d ?[cy]", str(guess.cells(column)[0]).lower())
         for column in guess.columns
-        if column.role.quantity is units.CHAINAGE and key_of(column.heading) != "ch"
+        if column.role.quantity is units.CHAINAGE and not may_mean_chainage(column)
     )
 
 
@@ -56,9 +62,10 @@ def with_position_unit(guess: Guess, column: Column) -> Column:
         if is_metric or not any(word.startswith("sta") for word in words):
             return column
         return guess.assume(column, column.role, "it counts stations of 100 ft", "ft")
-    if words == ["ch"]:  # Short for chainage, more often than for chains.
+    if may_mean_chainage(column):
         is_in_metres = is_metric and _is_ordinary(positions_in(guess, column, "m"))
-        choices = ["m"] if is_in_metres else ["m", "km", "ch"] if is_metric else ["m", "ch"]
+        choices = ["m"] if is_in_metres else ["m", "ch"]
+        choices += ["km"] if is_metric and not is_in_metres else []
     elif "mileage" in words and column.unit in ("m", None) and not is_metric:
         choices = ["mi", MILES_CHAINS, "m"]
     elif column.unit or positions_in(guess, column, None):
@@ -69,7 +76,7 @@ def with_position_unit(guess: Guess, column: Column) -> Column:
     readings = {unit: at for at, unit in reversed(by_result.items()) if at}
     if len(guess.lines) >= _FEWEST_ROWS or column.unit:
         readings = {unit: at for unit, at in readings.items() if _is_ordinary(at)} or readings
-    if not readings or list(readings) == [column.unit]:
+    if not readings or (list(readings) == [column.unit] and column.unit != "ch"):
         return column
     shown = {u: f"the line is {(max(at) - min(at)) / 1e3:.6g} km" for u, at in readings.items()}
     return guess.decide_unit(column, shown, "no other unit gives a line of ordinary length")
@@ -90,7 +97,8 @@ def with_unit(guess: Guess, column: Column) -> Column:
         is_kmh = _is_metric(guess) and (most > _FASTEST_IN_MPH or not is_english(guess))
         fitting = {"km/h": not is_in_miles(guess), "mph": not is_kmh}
     elif quantity is units.SLOPE:
-        fitting = {"‰": most <= 100, "%": most <= 10, units.ONE_IN_N: least >= 15}
+        fitting = {"‰": 0.1 <= most <= 100, "%": 0.1 <= most <= 10, "m/m": most < 0.1}
+        fitting[units.ONE_IN_N] = least >= 15
     elif quantity is units.BEND:
         is_radius = least >= 20
         fitting = {"m": is_radius, "ft": is_radius and not _is_metric(guess)}
@@ -118,7 +126,10 @@ def _is_metric(guess: Guess) -> bool:
 
 def is_english(guess: Guess) -> bool:
     """Only railways that write English give speeds in mph."""
-    words = (word for column in guess.columns for word in words_of(column.heading) if word[3:])
+    known = [
+        column for column in guess.columns if column.role.quantity or column.role is roles.STATION
+    ]
+    words = (word for column in known for word in words_of(column.heading) if word[3:])
     is_foreign = (
         meanings_of([w], "headings") and not meanings_of([w], "headings", "en") for w in words
     )

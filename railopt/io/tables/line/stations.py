@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from railopt.io.tables import roles
-from railopt.io.tables.cells import is_value, quoted, text_of
+from railopt.io.tables.cells import is_blank, is_value, quoted, text_of
 from railopt.io.tables.guess import Guess
-from railopt.io.tables.headings import Column, given_for
+from railopt.io.tables.headings import Column, given_for, is_harmless
 from railopt.io.tables.roles import NAME, PASS, STATION, STOP, TYPE
 from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table, advice
@@ -32,7 +32,7 @@ def settle_stations(guess: Guess, topics: set[str]) -> list[int]:
     if column := guess.choose(STATION) or guess.choose(STOP):
         column = guess.assign(column, STATION)
     elif is_sure or flags or not topics or guess.get(roles.LIMIT):
-        column = guess.choose(NAME) or guess.choose(roles.CODE) or _unheaded_names(guess)
+        column = guess.choose(NAME) or guess.choose(roles.CODE) or _names_by_cells(guess)
         is_sure &= not guess.get(roles.LIMIT) and not (column and column.is_given)
         column = column and guess.assign(column, STATION if is_sure else NAME)
     for other in [] if flags else guess.find(TYPE):
@@ -127,10 +127,27 @@ def named_rows(table: Table) -> list[Named]:
     return named
 
 
-def _unheaded_names(guess: Guess) -> Column | None:
-    first = guess.columns[0]
-    has_names = guess.given(first) and not any(map(is_value, guess.given(first)))
-    return first if not first.heading and has_names and first in guess.unsettled() else None
+def may_be_names(table: Table, column: Column) -> bool:
+    """Whether a column has a different name in the first row, the last and any others."""
+    cells = table.cells(column)
+    names = [str(cell) for cell in cells if not is_blank(cell)]
+    are_names = not any(is_value(name) or name[0].islower() for name in names)
+    return are_names and len(set(names)) == len(names) > 1 and "" not in (cells[0], cells[-1])
+
+
+def _names_by_cells(guess: Guess) -> Column | None:
+    """A text in the row that only ends the line is the name of a place, and not of a stretch."""
+    limit = guess.get(roles.LIMIT)
+    only_ends = limit and guess.cells(limit)[-1] == "" and not guess.is_plain
+    for column in guess.find(roles.UNKNOWN):
+        is_first = not column.heading and column == guess.columns[0]
+        if (
+            (only_ends or is_first)
+            and not is_harmless(column.heading)
+            and may_be_names(guess, column)
+        ):
+            return guess.assume(column, NAME, "it names both ends of the line", None)
+    return None
 
 
 def _is_flags(table: Table, column: Column) -> bool:

@@ -19,6 +19,8 @@ _FIELDS = {roles.ARRIVAL: "arrival", roles.DEPARTURE: "departure", roles.PASS: "
 # Working timetables write a passing time as 08/05, or put it in brackets.
 _PASSING = re.compile(r"\((.*)\)|(\d{1,2}/\d\d.*)|(?:pass|p) ?(\d.*)|(.*\d) ?(?:pass|p)", re.I)
 _HALF_OF_DAY = re.compile(r"(\d\d?)[:. ]?(\d\d) ?([ap])\.?(?:m\.?)?", re.IGNORECASE)
+_PAIR = re.compile(r"^(\d\d?[:.]\d\d\S*) ?[/–-] ?(\d\d?[:.]\d\d\S*)$")
+_EVENT_LETTER = re.compile(r"(?<=\d) ?([ad])$")
 _HOURS_WORD = re.compile(r" ?(h|hrs?\.?|uhr)$", re.IGNORECASE)
 
 
@@ -82,6 +84,8 @@ def times_of(table: Table, column: Column) -> list[tuple[float | None, bool]]:
             return _from_number(cell, column, are_days), False
         text = re.sub(r"^(\d+:\d\d)\.0{6}$", r"\1", tidy(cell))  # 805 in the format 00\:00
         text = _HOURS_WORD.sub("", text) if say_hours else text
+        if column.role is roles.CLOCK:
+            text = _PAIR.sub(r"\2", text if are_halves else _EVENT_LETTER.sub("", text))
         if are_halves or text[-1:] in "mM.":
             text = _HALF_OF_DAY.sub(r"\1:\2 \3m", text) if _HALF_OF_DAY.fullmatch(text) else text
         passing = _PASSING.fullmatch(text)
@@ -95,7 +99,7 @@ def times_of(table: Table, column: Column) -> list[tuple[float | None, bool]]:
 def _counted(table: Table, column: Column, cell: Cell) -> float | None:
     """A number of seconds, minutes or hours, such as 2½ or 2m."""
     if isinstance(cell, str):
-        cell = re.sub(r"^(\d*) ?½", lambda found: f"{found[1] or 0}.5", re.sub(r"m$", "min", cell))
+        cell = re.sub(r"m$", "min", cell)
     return read_number(cell, replace(column, role=roles.CLOCK), table.decimal_mark(column))
 
 
@@ -129,12 +133,16 @@ def _add_times(table: Table, calls: list[_Call]) -> None:
             for call, field, (time, is_passed) in zip(calls, fields, times, strict=True):
                 setattr(call, field, time)
                 call.runs_through |= is_passed
+                if pair := _PAIR.fullmatch(str(table.cells(column)[call.row])):
+                    call.arrival = time_of_day(pair[1])
 
 
 def _events(table: Table, calls: list[_Call]) -> list[str]:
-    """What each row's one time is: by a column of "arr" and "dep", or such a word in its name."""
+    """What each row's one time is: by "arr" or "dep" in a column, after it, or after the name."""
     if column := table.get(roles.EVENT):
         words = table.texts(column)
+    elif (clock := table.get(roles.CLOCK)) and any(t.endswith("d") for t in table.texts(clock)):
+        words = [text[-1:] for text in table.texts(clock)]
     else:
         parts = [call.station.rpartition(" ") for call in calls]
         words = [w if len(w) > 1 and says(w, "arrival", "departure") else "" for _, _, w in parts]

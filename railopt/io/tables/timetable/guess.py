@@ -36,6 +36,8 @@ def is_timetable(block: Block) -> bool:
 def guess_timetable(source: str, block: Block) -> Guess:
     """Settle every column."""
     guess = Guess(source, block, CHOICES)
+    for role in (roles.STATION, ARRIVAL, DEPARTURE, RUN, DWELL):
+        guess.adopt(role)
     _recast_by_cells(guess)
     flags = settle_flags(guess)
     _settle_names(guess)
@@ -59,6 +61,8 @@ def _recast_by_cells(guess: Guess) -> None:
         has_figures = any(is_value(cell) and not says(cell, "yes", "no") for cell in cells)
         if column.role is roles.START and says(column.heading, "departure"):
             guess.recast(column, DEPARTURE, column.why, unit=None)
+        elif column.role is roles.POSITION and says(column.heading, "arrival"):
+            guess.recast(column, ARRIVAL, column.why, unit=None)
         elif column.role in (roles.START, roles.END) and not has_figures:
             role = roles.STATION if column.role is roles.START else roles.END_STATION
             guess.recast(column, role, "it holds names")
@@ -194,8 +198,8 @@ def _settle_duration(guess: Guess, column: Column) -> None:
 def _doubt_other_trains(guess: Guess, timed: list[Column]) -> None:
     others = [column for column in guess.find(UNKNOWN) if _has_times(guess, column)]
     for column in others:
-        if any(own.is_given for own in timed):
-            guess.leave(column, "another train's times")
+        if any(own.is_given for own in timed) or "measured" in mentioned(column.heading, "unknown"):
+            guess.leave(column, "the times of another run")
         else:
             cause = f"{guess.name(column)!r} is not understood, and may be another train's times"
             guess.doubt(column, cause, CLOCK.title, IGNORE)
@@ -212,7 +216,13 @@ def _seconds(guess: Guess, column: Column, unit: str | None) -> list[float]:
 
 
 def _has_times(guess: Guess, column: Column) -> bool:
-    return sum(bool(re.match(r"\d\d?[:.h][0-5]\d(?!\d)", str(c))) for c in guess.given(column)) > 1
+    return (
+        sum(
+            bool(re.match(r"\d\d?[:.h][0-5]\d(?!\d)|0\d[0-5]\d$", str(c)))
+            for c in guess.given(column)
+        )
+        > 1
+    )
 
 
 def _calls(guess: Guess, station: Column, row: int) -> bool:
@@ -227,7 +237,8 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
     words = mentioned(column.heading, "headings")
     if column.role in CHOICES or words & {"arrival", "departure", "dwell", "stop", "mass"}:
         is_spare = guess.get(ARRIVAL) and guess.get(DEPARTURE) and "mass" not in words
-        return None if is_spare and "stop" not in words else "may give times, stops or masses"
+        is_flag = "stop" in words and not any(map(is_value, guess.given(column)))
+        return None if is_spare and not is_flag else "may give times, stops or masses"
     if headings.unit_among(column.heading, roles.MASS) in ("t", "kg"):
         return "may be a mass"
     if all(says(cell, "yes", "no", "stop", "pass") for cell in guess.given(column)):

@@ -1,8 +1,7 @@
 """A train from the rows of a data sheet, as their mapping says, and from its tables.
 
-Besides the keys of railopt's own format, a row may give ``tare_t`` and ``payload_t``,
-``motor_count`` and ``motor_power_kw``, ``train_supply_kw``, ``resistance_formula``,
-``battery.usable_kwh``, and ``engines.rating_kw`` or ``engines.total_kw``.
+``words/keys.toml`` has some keys that railopt's own format lacks, such as ``tare_t`` and
+``motor_count``. They are turned into its own here.
 """
 
 from collections.abc import Sequence
@@ -19,10 +18,12 @@ from railopt.io.tables.headings import GIVEN
 from railopt.io.tables.layout import Block
 from railopt.io.tables.train.curves import add_curves, guess_curves
 from railopt.io.tables.train.data_sheet import DataSheet
-from railopt.io.tables.train.guess import TEXTS, Row, guess_rows
+from railopt.io.tables.train.guess import GUESSED, TEXTS, Row, guess_rows
 from railopt.io.tables.train.labels import FORMULA
+from railopt.io.tables.train.values import window_in
 
 _Fields = dict[str, Any]
+_PARTS_OF_MASS = ("tare_t", "payload_t", "passenger_mass_t", "passenger_count")
 _ASSUMED_RUN_UP_S = 6.5
 _NEEDED = {
     "mass": ("mass_t",),
@@ -43,6 +44,9 @@ def read(source: str, sheet: DataSheet, train: int, curves: Sequence[tuple[str, 
     unused = [r for r in rows if r.key == IGNORE and r.why not in (GIVEN, "empty")]
     if unused:
         remarks.append(f"rows not used: {', '.join(quoted(r.parameter.label) for r in unused)}")
+    remarks += [
+        f"{_place(row)} is read as {row.key}: {row.why}" for row in rows if row.why == GUESSED
+    ]
     fields = _values(source, rows, remarks)
     fields.setdefault("name", sheet.trains[train])
     has_regen = any("regen" in key for key in fields)
@@ -74,15 +78,20 @@ def _values(source: str, rows: list[Row], remarks: list[str]) -> _Fields:
     faults = []
     for row in sorted(rows, key=lambda row: row.key in (*davis.FIELDS, FORMULA)):
         key = row.key or IGNORE
-        mass_t = fields.get("mass_t") or fields.get("tare_t", 1) + fields.get("payload_t", 0)
+        mass_t = _mass_t(fields)
         try:
             if key == FORMULA:
                 text = f"{row.cell} {row.unit}"
                 terms, assumed = davis.from_formula(text, mass_t)
                 fields = terms | fields
                 remarks += assumed
+            elif key == "battery.soc_window":
+                fields["battery.min_soc"], fields["battery.max_soc"] = window_in(text_of(row.cell))
             elif key in TEXTS:
                 fields[key] = text_of(row.cell)
+            elif key == "stage_efficiency":
+                so_far = fields.get("traction_efficiency", 1)
+                fields["traction_efficiency"] = so_far * row.figure().number
             elif key != IGNORE:
                 count, number, _ = row.figure(mass_t)
                 if key == "engines.rating_kw" and count > 1:
@@ -94,10 +103,15 @@ def _values(source: str, rows: list[Row], remarks: list[str]) -> _Fields:
             faults.append(f"{source}: {_place(row)}: {error}")
     refuse_doubts(faults, ())
     if "tare_t" in fields:
-        load = fields.pop("payload_t", 0)
-        fields["mass_t"] = fields.pop("tare_t") + load
+        fields["mass_t"] = _mass_t(fields)
+        load = fields["mass_t"] > fields["tare_t"]
         remarks.append(f"the mass is the tare{' plus the payload' if load else ', with no load'}")
-    return fields
+    return {key: value for key, value in fields.items() if key not in _PARTS_OF_MASS}
+
+
+def _mass_t(fields: _Fields) -> float:
+    tare, payload, each, count = (fields.get(key, 0.0) for key in _PARTS_OF_MASS)
+    return float(fields.get("mass_t") or tare + payload + each * count)
 
 
 def _complete_drive(fields: _Fields, remarks: list[str]) -> None:

@@ -12,16 +12,19 @@ from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import advice
 from railopt.io.tables.train import labels
 from railopt.io.tables.train.data_sheet import SHARE, Parameter, label_of
-from railopt.io.tables.train.labels import FORMULA, OWN_UNIT, PLAIN
+from railopt.io.tables.train.labels import FORMULA, OWN_UNIT
 from railopt.io.tables.train.values import Figure, figure_in, in_own_unit, unit_of
 
-TEXTS = ("name", "description", "engines.curve", FORMULA)
+TEXTS = ("name", "description", "engines.curve", "battery.soc_window", FORMULA)
 ADDED_UP = ("auxiliary_power_kw", "payload_t", "tare_t")
 """The keys whose rows are summed, if the user gives them to several."""
 _MATTERING_UNITS = ("mass_t", "max_speed_kmh", "max_traction_power_kw", "max_traction_force_kn")
 _MATTERING_UNITS += ("battery.capacity_kwh", "max_acceleration_ms2", "engines.slew_kw_per_s")
 _MATTERING_WORDS = {"mass", "power", "force", "efficiency", "resistance", "adhesion", "auxiliary"}
 _MATTERING_WORDS |= {"rotating", "payload", "deceleration", "soc", "c_rate", "charge", "discharge"}
+_IDLE_UNIT = re.compile(r"k?V( ?[AD]C)?|Hz|A|Ah|bar|mm|l|s|min|h")
+GUESSED = "no other row can give it"
+_NEEDED = ("mass_t", "max_speed_kmh", "max_traction_force_kn", "max_deceleration_ms2")
 _USUAL_KW_PER_T = (2.5, 30.0)
 
 
@@ -69,12 +72,16 @@ class Row:
 def guess_rows(source: str, parameters: list[Parameter], train: int) -> list[Row]:
     """Every row with its key, which is ``ignore`` if it is not used."""
     rows = [_row(parameter, parameter.values[train]) for parameter in parameters]
+    _settle_needed(rows)
     doubts = [(row, cause) for row in rows if (cause := _doubt_of(row))]
     by_key: dict[str, Row] = {}
     for row in sorted((row for row in rows if row.key not in (None, IGNORE)), key=_rank):
         best = by_key.setdefault(str(row.key), row)
         if best is not row and (cause := _settle_rival(row, best)):
             doubts.append((row, cause))
+    for row in rows if "traction_efficiency" in by_key else ():
+        if row.key == "stage_efficiency":
+            row.leave("it is a part of the traction efficiency")
     doubts += _settle_masses(by_key) + _settle_shares(by_key)
     doubted = [row for row, _ in doubts]
     refuse_doubts(
@@ -95,11 +102,23 @@ def _row(parameter: Parameter, cell: Cell) -> Row:
     is_text = not re.search(r"\d", text[:12]) and not label.meanings & _MATTERING_WORDS
     if is_blank(cell):
         row.leave("empty")
-    elif row.key == FORMULA and not re.search(r"[vVu]", text):
+    elif row.key in (FORMULA, davis.FIELDS[0]) and re.search(r"\d ?[*·×]? ?[vVu]", text):
+        row.key = FORMULA
+    elif row.key == FORMULA:
         row.key = None
     elif row.key not in TEXTS and is_text and not is_given and not beside:
         row.leave("it holds no figure")
     return row
+
+
+def _settle_needed(rows: list[Row]) -> None:
+    """A label with a word that is not known still gives what every train needs, if no other does."""
+    unknown = [row for row in rows if row.key is None and row.unit and row.why != GIVEN]
+    keys = [labels.key_of_meanings(row.meanings - {"lesser"}, row.unit) for row in unknown]
+    filled = {"mass_t" if row.key == "tare_t" else row.key for row in rows}
+    for row, key in zip(unknown, keys, strict=True):
+        if key in _NEEDED and key not in filled and keys.count(key) == 1:
+            row.key, row.why = key, GUESSED
 
 
 def _doubt_of(row: Row) -> str | None:
@@ -120,8 +139,8 @@ def _doubt_of(row: Row) -> str | None:
     has_unit = bool(unit) and any(
         labels.fits(unit, key) for key in (*_MATTERING_UNITS, *davis.FIELDS)
     )
-    is_plain = not unit or PLAIN.symbol(unit) or unit == "kVA" or unit.lower().startswith("ton")
-    is_named = is_plain and row.meanings & _MATTERING_WORDS and "aside" not in row.meanings
+    is_aside = "aside" in row.meanings or _IDLE_UNIT.fullmatch(unit)
+    is_named = row.meanings & _MATTERING_WORDS and not is_aside
     if row.why == GIVEN:
         return f"is given no key of a train; choose one such as {', '.join(labels.all_keys()[1:8])}"
     if "unused" in row.meanings or not (has_figure and (has_unit or is_named)):
@@ -138,7 +157,7 @@ def _rank(row: Row) -> tuple[bool, bool, bool]:
 def _settle_rival(row: Row, best: Row) -> str | None:
     """A second row for one key gives way, agrees, or is in doubt."""
     other, key = quoted(best.parameter.label), str(row.key)
-    if key in ADDED_UP and row.why == best.why == GIVEN:
+    if key == "stage_efficiency" or (key in ADDED_UP and row.why == best.why == GIVEN):
         return None
     if key in TEXTS or _rank(row) != _rank(best) or "lesser" in row.meanings:
         row.leave(f"{other} gives {key}")
@@ -153,22 +172,29 @@ def _settle_rival(row: Row, best: Row) -> str | None:
 def _settle_masses(rows: dict[str, Row]) -> list[tuple[Row, str]]:
     """The mass as the train runs, or else the tare and the payload."""
     mass, tare, payload = (rows.get(key) for key in ("mass_t", "tare_t", "payload_t"))
+    each, count = rows.get("passenger_mass_t"), rows.get("passenger_count")
+    load = payload.amount() if payload else 0.0
+    if each and count and not payload:
+        payload, load = each, each.amount() * count.amount()
+    else:
+        for row in filter(None, (each, count)):
+            row.leave("it does not give the payload")
     if mass is None:
         return []
     if "lesser" in mass.meanings and tare and payload:
         mass.leave("the tare and the payload give the mass")
         return []
-    parts = sum(row.amount() for row in (tare, payload) if row)
+    parts = load + (tare.amount() if tare else 0)
     is_included = "loaded" in mass.meanings or mass.why == GIVEN
     if payload and not is_included and not (tare and abs(parts - mass.amount()) <= 0.01 * parts):
-        label, more = mass.parameter.label, mass.amount() + payload.amount()
+        label, more = mass.parameter.label, mass.amount() + load
         cause = (
             f"has two readings: does the mass include {quoted(payload.parameter.label)}? If so, it "
             f"is {mass.amount():g} t, and if not {more:g} t. Give "
             f"{advice(label, 'mass_t', 'tare_t')}"
         )
         return [(mass, cause)]
-    for row in filter(None, (tare, payload)):
+    for row in filter(None, (tare, payload, count)):
         row.leave(f"{quoted(mass.parameter.label)} gives the mass")
     return []
 

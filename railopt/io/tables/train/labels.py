@@ -12,7 +12,7 @@ from railopt.data.train import Train
 from railopt.io import davis
 from railopt.io import quantities as units
 from railopt.io.quantities import Quantity
-from railopt.io.tables.vocabulary import meanings_of, mentioned, word_list, words_of
+from railopt.io.tables.vocabulary import known_meanings, meanings_of, mentioned, word_list, words_of
 
 # The first ending that fits a key gives its quantity, and the word for that.
 _ENDINGS = {
@@ -36,7 +36,7 @@ FORMULA = "resistance_formula"
 OWN_UNIT = "own"
 """Stands for the unit of a label that is one of railopt's own keys."""
 PARTS = frozenset({"battery", "fuel_cell", "engine", "pantograph", "motor", "regen"})
-_SAYING_LITTLE = ({"total"}, {"max"}, {"name"}, {"locomotive"})
+_SAYING_LITTLE = ({"total"}, {"max"}, {"name"}, {"locomotive"}, {"term"})
 _BRACKETS = re.compile(r" ?[(\[（]((?:[^()\[\]（）]|\([^()]*\))*)[)\]）]")
 
 
@@ -87,10 +87,14 @@ def read_label(label: str, unit: str = "", part: str = "") -> Label:
             continue
         found = meanings_of(words[:cut], "train")
         meanings = frozenset([*(found or ()), *(["lesser"] if is_qualified else [])]) - {"filler"}
-        key = _key(meanings - {"lesser"}, ending or own_unit or unit, part) if found else None
+        key = (
+            key_of_meanings(meanings - {"lesser"}, ending or own_unit or unit, part)
+            if found
+            else None
+        )
         if key := key or _keys_in_words().get(_in_words(" ".join(words[:cut]))):
             return Label(key, ending or own_unit, meanings)
-    return Label(None, own_unit, mentioned(label, "train") - {"filler"})
+    return Label(None, own_unit, frozenset(known_meanings(words, "train")) - {"filler"})
 
 
 def likely_keys(meanings: frozenset[str], unit: str) -> list[str]:
@@ -104,11 +108,12 @@ def likely_keys(meanings: frozenset[str], unit: str) -> list[str]:
     return [key for key in keys if shared(key) or quantity_of(key) is not PLAIN][:3]
 
 
-def _key(meanings: frozenset[str], unit: str, part: str) -> str | None:
-    """Under "Battery", a bare "Efficiency" is not the train's."""
+def key_of_meanings(meanings: frozenset[str], unit: str, part: str = "") -> str | None:
+    """The key that some meanings make, if its quantity has the unit."""
+    # Under "Battery", a bare "Efficiency" is not the train's.
     if part and not meanings & PARTS:
         is_bare = meanings - {"max", "total"} <= {"efficiency", "power", "energy", "mass", "force"}
-        if (key := _key(meanings | {part}, unit, "")) or is_bare:
+        if (key := key_of_meanings(meanings | {part}, unit, "")) or is_bare:
             return key
     for dropped in (set(), *_SAYING_LITTLE):
         meanings = meanings - dropped or meanings
@@ -157,7 +162,7 @@ def _own_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
         if inner := [kind for kind in kinds if issubclass(kind, BaseModel)]:
             yield from _own_keys(inner[0], f"{key}.")
         elif (
-            key not in SET_BY_READERS
+            key not in (*SET_BY_READERS, "refit_mass_t")
             and not isinstance(field.default, tuple)
             and "losses" not in prefix
         ):

@@ -34,6 +34,15 @@ def figure_in(cell: Cell, decimal_mark: str | None) -> Figure:
     return Figure(1, *parse(text, decimal_mark, cell))
 
 
+def window_in(text: str) -> tuple[float, float]:
+    """The two shares in a text such as ``20-90 %``."""
+    ends = [float(end.replace(",", ".")) for end in re.findall(r"\d+(?:[.,]\d+)?", text)]
+    if len(ends) != 2:
+        raise ValueError("write the lowest and the highest charge, as in 20-90 %")
+    whole = 100 if ends[1] > 1 else 1
+    return ends[0] / whole, ends[1] / whole
+
+
 def unit_of(cell: Cell) -> str:
     """The unit after a cell's figure, if it has a figure."""
     try:
