@@ -28,6 +28,8 @@ class Entry(NamedTuple):
     """Read only where its kind is asked for, as is the timetable beside a track."""
     gist: str = ""
     """What it is, where that is known without building it."""
+    is_default: bool = False
+    """Read where no entry is chosen, although the file has others."""
 
 
 class Contents(NamedTuple):

@@ -21,7 +21,7 @@ from railopt.data.supply import Supply
 from railopt.data.timetable import Timetable
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.contents import Contents, Entry
+from railopt.io.contents import Contents, Entry, with_remarks
 from railopt.io.detect import Location, files_in, read_source
 from railopt.io.documents import read_document as read_document
 from railopt.io.options import ReadOptions, reading
@@ -231,6 +231,9 @@ def _read_one(source: Source, kinds: tuple[type[Case], ...], *fallback: type[Cas
     if not fitting:
         label, entry = entries[0]
         raise _wrong_kind(label, entry.kind, kinds[0])
+    if fitting[1:] and (defaults := [found for found in fitting if found[1].is_default]):
+        (label, entry), others = defaults[0], [e for _, e in fitting if not e.is_default]
+        return with_remarks(entry.build(label), [f"the file also holds {_listed(others)}"])
     label, entry = fitting[0]
     if len(fitting) > 1 or entry.gist:
         what = "trips such as" if entry.gist else f"{len(fitting)} entries:"

@@ -25,7 +25,7 @@ from railopt.io.tables.layout import (
 from railopt.io.tables.line import track
 from railopt.io.tables.line.guess_places import PLACING
 from railopt.io.tables.line.guess_subjects import subjects_of, topics_of
-from railopt.io.tables.plain import is_plain_table, plain_kind
+from railopt.io.tables.plain import is_plain_table, plain_kind, plain_titles
 from railopt.io.tables.sheets import Sheet
 from railopt.io.tables.table import advice
 from railopt.io.tables.timetable.apply import timetable_of
@@ -68,7 +68,15 @@ class Tables:
                 entries.append(Entry(name, kind, partial(self._read_alone, kind, name), is_spare))
         if not entries:
             raise self._nothing_understood()
-        return [entry._replace(build=partial(self._noting, entry)) for entry in entries]
+        # A plain table is the file's case, unless another sheet has plain headings too.
+        blocks = [block for own in self.blocks.values() for block in own]
+        plain = {
+            b.sheet.name: plain_kind(b) for b in blocks[::-1] if len(plain_titles(b.columns)) > 1
+        }
+        return [
+            e._replace(build=partial(self._noting, e), is_default=plain == {e.id: e.kind})
+            for e in entries
+        ]
 
     def line_blocks(self, source: str) -> list[Located]:
         """The tables of the line, with what messages call them."""

@@ -15,8 +15,8 @@ from railopt.io.tables.table import TableError
 Located = tuple[str, Block]
 """A table, and what messages call it."""
 
-# Without one of these, the signs of the gradients, the positions or the stops are surely wrong.
-_ESSENTIAL = (roles.SENSE, roles.FALL, roles.SMALLER, roles.AHEAD, roles.JUMP, roles.STOP)
+# Without these, the signs of the gradients are surely wrong.
+_ESSENTIAL = (roles.SENSE, roles.FALL)
 _WHY = "the table cannot be read with it"
 
 
@@ -56,11 +56,10 @@ def _without_columns(block: Block, error: InputError) -> Block | None:
     blamed = error.column.index if error.column else None
     spare = {
         column.index
-        for column in error.table.columns
+        for column in block.columns
         if column.role not in (*_ESSENTIAL, roles.UNUSED)
         and not (column.is_given or is_plain_column(column))
     }
-    spare &= {column.index for column in block.columns}
     spare = {blamed} & spare or spare
     if not spare:
         return None

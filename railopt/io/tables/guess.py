@@ -104,21 +104,22 @@ class Guess(Table):
 
     def doubt(self, column: Column, cause: str, *meanings: str, row: int | None = None) -> None:
         """Ask what a column is. A plain table is read all the same, with a notice."""
-        if not self.is_plain:
-            self.insist(column, cause, *meanings, row=row)
-            return
-        if is_plain_column(column):
-            fate = f"is read as {column.role.title}"
+        if self.is_plain and is_plain_column(column):
+            question = self._question(column, cause, meanings, row)
+            self.remarks.append(f"{question}. For now it is read as {column.role.title}")
         else:
-            fate = "is not used"
-            self.leave(column, "in doubt")
-        self.remarks.append(f"{self._question(column, cause, meanings, row)}. For now it {fate}")
+            self.insist(column, cause, *meanings, row=row)
 
     def insist(self, column: Column, cause: str, *meanings: str, row: int | None = None) -> None:
-        """A doubt that stops any table, since no reading is safe."""
-        self.doubts.append(f"{self.source}: {self._question(column, cause, meanings, row)}")
-        self._doubted.add(column.index)
-        self._settled.add(column.index)
+        """A doubt where no reading is safe, so that a plain table can only do without it."""
+        question = self._question(column, cause, meanings, row)
+        if self.is_plain and not (is_plain_column(column) or column.is_given):
+            self.remarks.append(f"{question}. For now it is not used")
+            self.leave(column, "in doubt")
+        else:
+            self.doubts.append(f"{self.source}: {question}")
+            self._doubted.add(column.index)
+            self._settled.add(column.index)
 
     def require(self, wanted: str, example: str) -> None:
         """Note that a column is missing."""
@@ -133,8 +134,7 @@ class Guess(Table):
         shown = "; ".join(f"in {unit}, {result}" for unit, result in readings.items())
         meanings = [f"{column.role.title} ({unit})" for unit in readings or ["UNIT"]]
         cause = f"which unit is this in? ({shown or quantity.choices()})"
-        ask = self.insist if is_plain_column(column) else self.doubt
-        ask(column, cause, *meanings)
+        self.insist(column, cause, *meanings)
         return self.columns[[own.index for own in self.columns].index(column.index)]
 
     def finish(self, looks_like: Callable[[Column], str | None]) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from railopt.io.limits import MOST_TITLE_ROWS
 from railopt.io.tables import headings, roles
 from railopt.io.tables.cells import is_blank, is_value, text_of
-from railopt.io.tables.headings import Column, column_for, recognise, unit_in
+from railopt.io.tables.headings import Column, column_for, plain_reading, recognise, unit_in
 from railopt.io.tables.roles import UNKNOWN
 from railopt.io.tables.sheets import Line, Sheet
 from railopt.io.tables.vocabulary import mentioned
@@ -154,6 +154,13 @@ def _best_header(sheet: Sheet, start: int, end: int) -> _Header | None:
     def merit(header: _Header) -> tuple[int, int, int]:
         return _score(header.columns), header.end, header.start
 
+    def has_title(header: _Header) -> bool:
+        """Whether its top row is one cell, above a row of headings that needs no other."""
+        last = (plain_reading(text_of(cell)) for cell in lines[header.end - 1].cells)
+        is_whole = sum(bool(column and column.unit) for column in last) > 2
+        return is_whole and _filled(lines[header.start]) == 1
+
+    candidates = [header for header in candidates if not has_title(header)]
     return max(filter(is_header, candidates), key=merit, default=None)
 
 

@@ -113,6 +113,8 @@ class Rows:
         if reads_as_note or "note" in mentioned(first, "cells") or line.merged_left:
             return True
         is_after_data = line.number > self._last_with_values
+        if is_after_data and is_plain_table(self.block):
+            return True
         return role not in _NAMING and (not others or is_after_data)
 
     def _is_comment(self, line: Line, first: str, may_be_name: bool) -> bool:

@@ -248,7 +248,8 @@ def _without_gaps(
     short = [row for row, step in enumerate(steps) if is_regular and 3 * usual < step <= longest]
     if not options.max_gap_s:
         # A plain table holds each row, unless it is clearly that of a logger that was off.
-        is_off = [not table.is_plain or (is_regular and s > _LONGEST_ORDINARY_ROW_S) for s in steps]
+        is_long = is_regular and len(steps) >= 20
+        is_off = [not table.is_plain or (is_long and s > _LONGEST_ORDINARY_ROW_S) for s in steps]
         for row in (row for row in gaps if demand[row] > 0 and is_off[row]):
             raise table.error(
                 clock,

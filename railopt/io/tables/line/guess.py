@@ -144,7 +144,7 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
         return f"may give the {column.role.title}"
     if column.role is UNKNOWN and column.unit in _MATTERING_UNITS:
         return f"its figures are in {column.unit}"
-    if column.role is roles.DIRECTION and cells[1:] and not guess.get(roles.RADIUS):
+    if column.role is roles.DIRECTION and cells[1:] and not all(says(c, "hand") for c in cells):
         return "may say for which way a row holds; give each way a column of its own"
     if column.role is not UNKNOWN:
         return None

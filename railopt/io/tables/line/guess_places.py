@@ -12,7 +12,7 @@ from railopt.io.tables.line.guess_subjects import subjects_of
 from railopt.io.tables.line.guess_units import may_mean_chainage, positions_in, with_position_unit
 from railopt.io.tables.line.stated_jumps import remarks_on_jumps
 from railopt.io.tables.roles import END, LENGTH, LENGTH_BEFORE, POSITION, PREVIOUS, START
-from railopt.io.tables.vocabulary import mentioned, words_of
+from railopt.io.tables.vocabulary import mentioned, says, words_of
 
 PLACING = (POSITION, START, END, LENGTH, PREVIOUS, LENGTH_BEFORE)
 _DESCRIBING = (roles.LIMIT, roles.GRADIENT, roles.RISE, roles.FALL)
@@ -23,7 +23,9 @@ _ROUNDED_M = 11.0
 
 def settle_jump_list(guess: Guess, topics: set[str]) -> bool:
     """Settle a table that lists jumps in the chainage and nothing else, if this is one."""
-    if not guess.find(roles.BACK) and (topics != {"jump"} or subjects_of(guess.columns)):
+    if subjects_of(guess.columns) - {"station"} or not (
+        guess.find(roles.BACK) or topics == {"jump"}
+    ):
         return False
     back = guess.choose(roles.BACK) or guess.choose(START, POSITION)
     ahead = guess.choose(roles.AHEAD) or guess.choose(END)
@@ -59,10 +61,19 @@ def settle_places(guess: Guess) -> None:
         guess.require("position", "position (km)")
     guess.choose(roles.AHEAD)
     for column in guess.unsettled():
-        if column.role in (roles.JUMP, roles.JUMP_REMARKS):
+        if column.role in (roles.JUMP, roles.JUMP_REMARKS) and _may_mark_jumps(guess, column):
             guess.assign(column, column.role)
-        elif not column.role.quantity and remarks_on_jumps(guess, column):
+        elif (
+            column.role is not roles.JUMP
+            and not column.role.quantity
+            and remarks_on_jumps(guess, column)
+        ):
             guess.assign(column, roles.JUMP_REMARKS, "it speaks of a jump in the chainage")
+
+
+def _may_mark_jumps(guess: Guess, column: Column) -> bool:
+    marks = (c for c in guess.given(column) if says(c, "yes") or any(map(str.isdigit, str(c))))
+    return not guess.is_plain or any(marks)
 
 
 def _join_parts(guess: Guess) -> None:
@@ -128,7 +139,7 @@ def _settle_beside(guess: Guess, anchor: Column, end: Column | None) -> None:
             _settle_lengths_alone(guess, guess.assign(column, PREVIOUS))
         elif column.role is PREVIOUS and reaches_back:
             guess.leave(column, "it agrees with the positions")
-        elif column.role is LENGTH and guess.get(LENGTH) == column:
+        elif column.role is LENGTH and any(own) and guess.get(LENGTH) == column:
             guess.assign(column, LENGTH)
         elif column.role is POSITION and end and guess.get(roles.STATION, roles.NAME):
             guess.assign(column, POSITION, "where the station stands, between the row's ends")
@@ -147,7 +158,7 @@ def _settle_bare_distance(guess: Guess, column: Column) -> None:
     own = _lengths(guess, column)
     steps = [b - a for a, b in pairwise(filter(None, own))]
     turns = min(sum(step <= 0 for step in steps), sum(step >= 0 for step in steps))
-    has_legs = guess.get(roles.END_STATION) is not None
+    has_legs = guess.get(roles.END_STATION) is not None and own[0] != 0
     if turns > 1 or (turns and has_legs):
         why = "its figures rise and fall"
         _settle_lengths_alone(guess, guess.assume(column, LENGTH, why, column.unit))
@@ -161,15 +172,20 @@ def _settle_bare_distance(guess: Guess, column: Column) -> None:
     )
     station = guess.get(roles.STATION, roles.NAME)
     # A few legs of like length rise by chance, and a running total soon outgrows its first leg.
-    may_be_legs = len(legs) in (2, 3) and max(legs) < 3 * min(legs) and not own[0]
+    may_be_legs = len(legs) > 1 and max(legs) < 3 * min(legs) and not own[0]
     is_list = station and all(guess.texts(station)) and _last_row_has_values(guess)
     changes = [guess.cells(c)[-2:] for c in guess.columns if c.role in _DESCRIBING]
     ends_with_news = changes and all(cells[-1] not in ("", cells[0]) for cells in changes)
-    if turns or has_legs or (may_be_legs and is_list) or (own[0] and ends_with_news):
+    if (
+        turns
+        or has_legs
+        or (may_be_legs and is_list and len(legs) > 2)
+        or (own[0] and ends_with_news)
+    ):
         length = PREVIOUS if station and not own[0] else LENGTH
         ask = guess.insist if turns or has_legs else guess.doubt
         ask(column, f"is it a position, or each row's length? {both}", POSITION.title, length.title)
-    elif own[0]:
+    elif own[0] or (may_be_legs and is_list):
         guess.remarks.append(f"{column.heading!r} is read as a position. {both}")
 
 

@@ -116,10 +116,10 @@ def _settle_gradients(guess: Guess) -> None:
         elif column != guess.get(GRADIENT) and _are_senses(guess, column):
             guess.recast(column, SENSE, "it holds words for rise and fall", unit=None)
     if (fall := guess.get(FALL)) and guess.given(fall) and not guess.find(GRADIENT):
-        with_unit(guess, guess.assign(fall, FALL))
-        if rise := guess.get(RISE):
-            with_unit(guess, guess.assign(rise, RISE))
-        elif not fall.is_given:
+        if (rise := guess.get(RISE)) or fall.is_given:
+            for column in filter(None, (rise, fall)):
+                with_unit(guess, guess.assign(column, column.role))
+        else:
             guess.insist(fall, "is positive downhill here?", FALL.title, GRADIENT.title)
     elif column := guess.choose(GRADIENT, RISE):
         column = with_unit(guess, guess.assign(column, GRADIENT))
@@ -132,7 +132,9 @@ def _settle_gradients(guess: Guess) -> None:
 def _settle_sense(guess: Guess, gradient: Column) -> None:
     """Gradients without a sign may have it in another column, under any heading."""
     for column in guess.find(SENSE)[:1]:
-        if {str(c).lower() for c in guess.given(column)} in (
+        if all(says(cell, "rise") for cell in guess.cells(column) if cell != ""):
+            guess.leave(column, "no row falls")
+        elif {str(c).lower() for c in guess.given(column)} in (
             {"down"},
             {"dn"},
         ) and not column.is_given:

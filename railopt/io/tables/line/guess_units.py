@@ -36,7 +36,8 @@ def positions_in(guess: Guess, column: Column, unit: str | None) -> list[float]:
 
 def may_mean_chainage(column: Column) -> bool:
     """Whether its unit is only a "Ch.", which is more often short for chainage."""
-    is_short = re.search(r"^ch\b|\bC[Hh]\b(?![)\]])", column.heading) is not None
+    is_short = re.search(r"^ch\b|\bC[Hh]\b", column.heading) is not None
+    is_short &= not re.search(r"[(\[]", column.heading) and "chain" not in column.heading.lower()
     return is_short and column.unit == "ch" and not column.is_given
 
 
@@ -65,7 +66,8 @@ def with_position_unit(guess: Guess, column: Column) -> Column:
     if may_mean_chainage(column):
         is_in_metres = is_metric and _is_ordinary(positions_in(guess, column, "m"))
         choices = ["m"] if is_in_metres else ["m", "ch"]
-        choices += ["km"] if is_metric and not is_in_metres else []
+        has_fractions = any(at % 1 for at in positions_in(guess, column, "m"))
+        choices += ["km"] if is_metric and has_fractions and not is_in_metres else []
     elif "mileage" in words and column.unit in ("m", None) and not is_metric:
         choices = ["mi", MILES_CHAINS, "m"]
     elif column.unit or positions_in(guess, column, None):

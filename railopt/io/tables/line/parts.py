@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from railopt.core.errors import InputError
 from railopt.io.tables import roles
+from railopt.io.tables.cells import is_blank
 from railopt.io.tables.headings import Column
 from railopt.io.tables.line import subjects
 from railopt.io.tables.line.jumps import Mark
@@ -110,7 +111,9 @@ def _values(places: Places) -> dict[str, tuple[Column, Sequence[Any]]]:
         found["power limit"] = column, subjects.power_limits(table, column, rows, holds_blanks)
     if column := table.get(roles.FALL, roles.GRADIENT):
         found["gradient"] = column, subjects.gradients(table, column, places.are_sections)
-    if column := table.get(roles.RADIUS):
+    if (column := table.get(roles.RADIUS)) and not all(
+        map(is_blank, table.cells(column)[: rows or 1])
+    ):
         found["curve"] = column, subjects.radii(table, column, rows)
     if column := table.get(roles.WIRE):
         found["wire"] = column, subjects.wires(table, column, rows, holds_blanks)

@@ -4,10 +4,12 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
+from railopt.data.mapping import IGNORE
 from railopt.io.tables import roles
 from railopt.io.tables.cells import is_blank, is_value, quoted, text_of
 from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column, given_for, is_harmless
+from railopt.io.tables.plain import is_plain_column
 from railopt.io.tables.roles import NAME, PASS, STATION, STOP, TYPE
 from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table, advice
@@ -29,6 +31,9 @@ def settle_stations(guess: Guess, topics: set[str]) -> list[int]:
     """Settle the columns that name places and say where trains stop; return the rows with names."""
     flags, is_sure = settle_flags(guess), bool(topics & {"station", "stop"})
     guess.choose(roles.END_STATION)
+    for other in guess.find(STOP):
+        if guess.is_plain and not is_plain_column(other):
+            guess.doubt(other, "does it say where trains stop?", STOP.title, IGNORE)
     if column := guess.choose(STATION) or guess.choose(STOP):
         column = guess.assign(column, STATION)
     elif is_sure or flags or not topics or guess.get(roles.LIMIT):
@@ -52,7 +57,7 @@ def settle_flags(guess: Guess) -> Column | None:
     for column in guess.find(roles.UNKNOWN, TYPE):
         if all(len(str(c).encode()) > 2 and says(c, "stop", "pass") for c in guess.given(column)):
             guess.recast(column, STOP, "it says stop or pass")
-    for column in guess.find(STOP, PASS, STATION):
+    for column in guess.find(STOP, PASS, STATION, NAME):
         is_beside_names = column.role is STOP and (column.is_given or guess.find(STATION, NAME))
         if is_beside_names or _is_flags(guess, column):
             return guess.assign(column, PASS if column.role is PASS else STOP)
@@ -183,7 +188,13 @@ def _doubt_names(guess: Guess, column: Column, topics: set[str]) -> None:
         for row, name in enumerate(names)
         if name and _is_stop(guess, column, row, name) is None and not given_for(name)
     ]
-    if doubtful:
+    if (
+        column.role is NAME
+        and guess.is_plain
+        and not (is_plain_column(column) or names[0] or names[-1])
+    ):
+        guess.doubt(column, "are these stations?", STATION.title, IGNORE)
+    elif doubtful:
         listed = " or ".join(map(quoted, doubtful[:10]))
         each, every = advice(doubtful[0], "stop", "pass"), advice(guess.name(column), "station")
         guess.doubt(column, f"is {listed} a stop? Say so of each, as in {each}, or of all: {every}")
@@ -247,10 +258,11 @@ def _is_stop(table: Table, column: Column, row: int, name: str) -> bool | None:
     rest = [word for word in words if not re.search(r"\d", word) and word != "no"]
     kinds = ("equipment", "landmark")
     if rest and (says("".join(rest), *kinds) or all(says(word, *kinds) for word in rest)):
-        if len(rest) < len(words):
+        is_equipment, is_numbered = "equipment" in found, len(rest) < len(words)
+        if is_numbered and (is_equipment or not table.is_plain):
             return False
         if not is_sure:
-            return None if table.is_plain and "equipment" not in found else False
+            return None if table.is_plain and not is_equipment else False
     # Timetables put a station that is passed in brackets, and signals go by their numbers.
     is_code = not is_sure and re.fullmatch(r"[A-Z]{1,3} ?\d+", name)
     is_odd = (is_code and str(table.cells(column)[0]).isalpha()) or re.fullmatch(r"\(.*\)", name)

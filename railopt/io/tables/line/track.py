@@ -259,8 +259,12 @@ def _climbed(line: Line, gradients: list[Span]) -> list[tuple[Spot, float]]:
 
 def _with_signs(line: Line, gradients: list[Span]) -> list[Span]:
     """Gradients without signs fall where the altitudes fall by just as much."""
-    is_unsigned, falls = all(span.value >= 0 for span in gradients), []
-    for (a, low), (b, high) in pairwise(_climbed(line, gradients)):
+    legs, falls = list(pairwise(_climbed(line, gradients))), []
+    misses = (abs(abs(b.value - a.value) - (high - low)) for (a, low), (b, high) in legs)
+    is_unsigned = (
+        all(s.value >= 0 for s in gradients) and max(misses, default=0) <= _ALTITUDE_TOLERANCE_M
+    )
+    for (a, low), (b, high) in legs:
         rise = b.value - a.value
         if abs(rise) <= _ALTITUDE_TOLERANCE_M or abs(rise + high - low) >= abs(rise) / 10:
             continue

@@ -112,7 +112,7 @@ def _row(parameter: Parameter, cell: Cell) -> Row:
 
 
 def _settle_needed(rows: list[Row]) -> None:
-    """A label with a word that is not known still gives what every train needs, if no other does."""
+    """A label that is only partly known gives what every train needs, if no other does."""
     unknown = [row for row in rows if row.key is None and row.unit and row.why != GIVEN]
     keys = [labels.key_of_meanings(row.meanings - {"lesser"}, row.unit) for row in unknown]
     filled = {"mass_t" if row.key == "tare_t" else row.key for row in rows}
