@@ -197,7 +197,11 @@ def test_rules_that_cannot_be_kept_are_refused():
     with pytest.raises(SolveError, match="the constraint c is broken"):
         railopt.solve_dwell(model, evaluations=20)
     model.c.set_value(2 * model.dwell_s[0] == 55)
-    with pytest.raises(InfeasibleError, match="no timetable keeps"):
+    with pytest.raises(InfeasibleError, match=r"no timetable keeps.* may be the constraint c"):
+        railopt.solve_dwell(model)
+    model.c.set_value(model.dwell_s[0] + model.dwell_s[1] >= 63)
+    model.harmless = pyo.Constraint(expr=model.dwell_s[2] >= 27)
+    with pytest.raises(InfeasibleError, match=r"cause is the constraint c: .* missed by 3"):
         railopt.solve_dwell(model)
     model.second = pyo.Objective(expr=model.energy_kwh)
     with pytest.raises(InputError, match="one active objective"):

@@ -19,6 +19,7 @@ from railopt.planning.dwells.plan import SearchRecord
 from railopt.planning.dwells.space import TimetableSpace, freedom_of
 from railopt.planning.service.line import DcLine
 from railopt.planning.service.period import Period
+from railopt.solvers.blueprint import Blueprint
 from railopt.solvers.feasibility import active, broken_constraints, broken_variables, check_solution
 from railopt.solvers.search.checks import require_count, require_within
 from railopt.solvers.temporary import switched_off
@@ -39,6 +40,8 @@ class DwellProblem:
     figure: int
     """The one of ``FIGURES`` that is minimised."""
     max_energy_kwh: float | None
+    blueprint: Blueprint | None = None
+    """The model as ``build_dwell`` handed it over."""
 
     @property
     def has_default_cap(self) -> bool:

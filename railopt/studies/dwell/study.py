@@ -1,11 +1,12 @@
 """Dwell times, and driving, that lower the rail potential of a DC line."""
 
+from dataclasses import replace
 from typing import Unpack
 
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Floats
-from railopt.core.errors import InputError, SolveError
+from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.data.dwell_options import DwellOptions
 from railopt.data.supply import Supply
@@ -21,8 +22,11 @@ from railopt.planning.dwells.plan import search_plan
 from railopt.planning.dwells.rules import Rules
 from railopt.planning.dwells.strategy import Strategy, strategy_of
 from railopt.solvers import export
+from railopt.solvers.blame import blamed
+from railopt.solvers.blueprint import blueprint_of
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, violations
+from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.search import AnyMethod
 from railopt.solvers.search.checks import require_within
 from railopt.solvers.temporary import switched_off
@@ -82,7 +86,7 @@ def build_dwell(case: Source | Supply, **options: Unpack[DwellOptions]) -> Model
     problem = pose(case, options)
     model = problem.model()
     add_estimate(problem.space, model)
-    model.problem = problem
+    model.problem = replace(problem, blueprint=blueprint_of(model, ["objective"]))
     return model
 
 
@@ -104,15 +108,18 @@ def solve_dwell(
     with ``estimate`` switched off.
     """
     problem = getattr(model, "problem", None)
-    if not isinstance(problem, DwellProblem):
+    if not isinstance(problem, DwellProblem) or problem.blueprint is None:
         raise InputError("model: solve_dwell takes a model that build_dwell made")
     if model.parent_block() is not None:
         raise InputError("model: it is a block of another; solve that one, then replay this")
     problem.require_usable(model)
     has_second = against is not None or len(active(model, pyo.Objective)) > 1
     strategy = strategy_of(method, has_second, evaluations, model_share_pct, seed)
-    second = _second_aim(model, strategy, against)
-    return _solved(problem, model, strategy, _deadline(time_limit_s), second)
+    deadline, second = _deadline(time_limit_s), _second_aim(model, strategy, against)
+    try:
+        return _solved(problem, model, strategy, deadline, second)
+    except InfeasibleError as error:
+        raise blamed(error, model, problem.blueprint, NlpSolver(), deadline) from None
 
 
 def _deadline(time_limit_s: float | None) -> Deadline:
