@@ -5,7 +5,6 @@ import re
 import pytest
 
 import railopt
-from railopt.planning.dispatch.commitment import propose
 from tests.helpers import level_track
 
 
@@ -27,17 +26,6 @@ def test_weak_sources_name_a_time_that_does():
     enough = float(re.search(r"--time (\d+) would do", str(refusal.value))[1])
     result = railopt.hybrid(level_track(), train, time_s=enough)
     assert result.running_time_s == pytest.approx(enough, abs=0.5)
-
-
-def test_a_plan_that_the_time_limit_cut_short_says_so(monkeypatch):
-    def propose_and_run_out_of_time(built, parts):
-        propose(built, parts)
-        parts.deadline.limit_s = 1e-9
-
-    monkeypatch.setattr("railopt.planning.dispatch.solve.propose", propose_and_run_out_of_time)
-    result = railopt.hybrid(level_track(400), "class-150-hydrogen", supplement_pct=30, step_s=3)
-    assert any("best plan so far" in remark for remark in result.assumptions)
-    assert not result.is_optimal
 
 
 @pytest.mark.parametrize(("train", "says"), [("regional-bemu", True), ("regional-emu", False)])

@@ -80,11 +80,3 @@ def mean_kw(time: Floats, step_kj: Floats, onto: Floats) -> Floats:
 def section_places(route: Route) -> Places:
     """Each section of a route, as the sources see it."""
     return places_between(route, route.sections.edges)
-
-
-def __getattr__(name: str) -> object:  # MOVING
-    if name != "pose":
-        raise AttributeError(name)
-    from railopt.planning.dispatch.pose import pose
-
-    return pose

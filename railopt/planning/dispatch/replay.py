@@ -26,6 +26,17 @@ _NO_FUEL_KWH = 0.02
 _SHORTEST_DWELL_S, _SAME_KWH = 0.01, 2e-3
 
 
+class ReplayError(SolveError):
+    """The plan strays from the simulator, which shorter steps usually mend."""
+
+    def __init__(self, fault: str) -> None:
+        super().__init__(fault)
+        self.fault = fault
+
+    def __str__(self) -> str:
+        return f"the plan did not pass the replay: {self.fault}; try a shorter --step"
+
+
 @dataclass(frozen=True)
 class Driven:
     """A run, and how its load is shared between ``times``."""
@@ -61,7 +72,7 @@ def replayed(built: BuiltHybrid) -> tuple[Driven, HybridCheck]:
     try:
         run, speed_error = replay(route, plan)
     except SolveError as error:
-        raise _failure(str(error).removeprefix("in the replay ")) from None
+        raise ReplayError(str(error).removeprefix("in the replay ")) from None
     position, duration = values_of(motion.position_m), planned.load.duration_s
     stands, stop = stands_of(run), planned.load.places.stop
     if timing.has_windows:
@@ -86,12 +97,8 @@ def replayed(built: BuiltHybrid) -> tuple[Driven, HybridCheck]:
     )
     fault = run_fault(run, check.arrival_error_s, check.speed_error_kmh * KMH)
     if fault := fault or _split_fault(found, check):
-        raise _failure(fault)
+        raise ReplayError(fault)
     return Driven(run, times, found), check
-
-
-def _failure(fault: str) -> SolveError:
-    return SolveError(f"the plan did not pass the replay: {fault}; try a shorter --step")
 
 
 def _with_planned_charges(planned: Dispatch) -> Dispatch:

@@ -9,9 +9,11 @@ from railopt.core.errors import InfeasibleError, SolveError
 from railopt.core.notices import notice
 from railopt.core.part import Part
 from railopt.physics.motion.timing import departure_at
+from railopt.physics.power.dispatch import Dispatch
 from railopt.planning.dispatch.build import BuiltHybrid, build
 from railopt.planning.dispatch.commitment import attempt, with_running
 from railopt.planning.dispatch.relaxation import hints_for, solver_for_cost
+from railopt.planning.dispatch.replay import ReplayError, replayed
 from railopt.solvers.minlp import Decomposition
 from railopt.solvers.search import AnyMethod, ChosenMethod, Mayfly, choose_method, minimize
 from railopt.solvers.temporary import keeping_bounds
@@ -86,7 +88,7 @@ def search_around(
         notice(f"the search found no plan on its longer steps, so the default stands: {error}")
         return None
     if not found.interrupted:
-        attempt(built, parts, with_running(default, outer.commitment(found.x, running, times)))
+        _adopt(built, parts, with_running(default, outer.commitment(found.x, running, times)))
     return SearchGain(
         saved_pct=100 * (before - float(parts.objective or 0.0)) / max(abs(before), 1e-6),
         evaluations=found.evaluations,
@@ -94,6 +96,18 @@ def search_around(
         interrupted=found.interrupted,
         method=search.method.name,
     )
+
+
+def _adopt(built: BuiltHybrid, parts: Decomposition, split: Dispatch) -> None:
+    """Take a commitment if its plan is better, and passes the replay."""
+    default = parts.best
+    attempt(built, parts, split)
+    if parts.best is not default:
+        try:
+            replayed(built)
+        except ReplayError as error:
+            notice(f"the search's plan failed its replay, so the default stands: {error.fault}")
+            parts.best = default
 
 
 def _middles(built: BuiltHybrid) -> Floats:

@@ -101,7 +101,7 @@ def _commit(built: BuiltHybrid, parts: Decomposition) -> float | None:
     parts.propose(partial(propose, built))
     # Proposals know the sources alone. The general search sees every row, but takes longer.
     if parts.objective is None or (parts.gap > FAR_FROM_BOUND and is_short(built)):
-        parts.search()
+        parts.search(branches=False)
     return parts.objective
 
 

@@ -57,7 +57,7 @@ class Decomposition:
         self._relaxation = Relaxation(model, self.nlp, self.deadline, hints)
         self.state = self._relaxation.state
         self.left_out = [part for part in hints.left_out if part is not None and part.active]
-        self._best: Incumbent | None = None
+        self.best: Incumbent | None = None
         self._proposed: set[int] = set()
         self._bound, self._stack = -math.inf, ExitStack()
 
@@ -90,14 +90,14 @@ class Decomposition:
     @property
     def objective(self) -> float | None:
         """That of the best plan so far."""
-        return None if self._best is None else self._sense * self._best.cost
+        return None if self.best is None else self._sense * self.best.cost
 
     @property
     def gap(self) -> float:
         """Between the best plan and the bound, as a share of the objective; infinite without."""
-        if self._best is None:
+        if self.best is None:
             return math.inf
-        return (self._best.cost - self._bound) / max(abs(self._best.cost), 1e-10)
+        return (self.best.cost - self._bound) / max(abs(self.best.cost), 1e-10)
 
     def relax(self) -> float:
         """Solve with the integers continuous, and return the objective. Raise if that fails."""
@@ -116,28 +116,31 @@ class Decomposition:
         if self._proposed and 0 < len(others) <= _NODES_AROUND_PROPOSALS:
             self._propose_in_branches(proposer, others, self._relaxed)
 
-    def search(self) -> None:
-        """Look for better integers by MILPs, rounding and branching, while the gap is open."""
+    def search(self, branches: bool = True) -> None:
+        """Look for better integers by MILPs, rounding and branching, while the gap is open.
+
+        Unless it ``branches``, it does so only for want of any plan.
+        """
         relaxation = self._relaxation
         self._relaxed.restore()
         if (box := relaxation.tightened(relaxation.survey())) is None:
             self._bound = math.inf
             return
-        search = Search(relaxation, box, self._bound, self.wanted_gap, self._best)
-        search.run()
-        self._best, self._bound = search.best, search.bound
+        search = Search(relaxation, box, self._bound, self.wanted_gap, self.best)
+        search.run(branches)
+        self.best, self._bound = search.best, search.bound
 
     def answer(self) -> Answer:
         """Load the best plan. Raise if there is none."""
-        if self._best is None:
+        if self.best is None:
             self._start.restore()
             raise self._no_plan()
         self.load_best()
-        report, cost = self._report, self._best.cost
+        report, cost = self._report, self.best.cost
         if cost - self._bound > self.wanted_gap * abs(cost) + 1e-8:
             status: Status = "time limit" if self.deadline.is_over else "feasible"
             report = replace(report, status=status, message=f"the gap is {self.gap:.2%}")
-        return self._answer(replace(report, bound=self.bound), self._best)
+        return self._answer(replace(report, bound=self.bound), self.best)
 
     def limits(self, variables: Iterable[Variable]) -> Floats:
         """Rows of lower and upper bounds, with what the linear constraints add to them."""
@@ -174,14 +177,14 @@ class Decomposition:
         with relaxation.giving_up_after(max_iterations):
             plan = self._best_in(relaxation.tightened(np.where(np.isnan(wanted), box, wanted)))
         (before if plan is None else plan.state).restore()
-        if plan is not None and (self._best is None or plan.cost < self._best.cost):
-            self._best = plan
+        if plan is not None and (self.best is None or plan.cost < self.best.cost):
+            self.best = plan
         return None if plan is None else self._sense * plan.cost
 
     def load_best(self) -> None:
         """Give the model the best plan so far, if there is one."""
-        if self._best is not None:
-            self._best.state.restore()
+        if self.best is not None:
+            self.best.state.restore()
 
     def solve(self, milp_options: Mapping[str, Any] | None = None) -> Answer:
         """Every step in turn."""
@@ -192,10 +195,10 @@ class Decomposition:
             relaxation.iterations += report.iterations or 0
             return self._answer(report, relaxation.as_plan(report))
         self._relax(self._box)
-        has_choices = self._best is None
+        has_choices = self.best is None
         if hints.propose is not None:
             self.propose(hints.propose)
-        if has_choices and (self._best is None or hints.rounds):
+        if has_choices and (self.best is None or hints.rounds):
             self.search()
         return self.answer()
 
@@ -213,8 +216,8 @@ class Decomposition:
         relaxation.patience = max(_LEAST_PATIENCE, 3 * (report.iterations or 0))
         self._box, self._bound = tightened, self._sense * report.objective
         if (tightened[0] == tightened[1]).all():
-            self._best = relaxation.as_plan(report)
-        self._relaxed = self.state() if self._best is None else self._best.state
+            self.best = relaxation.as_plan(report)
+        self._relaxed = self.state() if self.best is None else self.best.state
         return report.objective
 
     def _propose_in_branches(
@@ -232,9 +235,9 @@ class Decomposition:
             bound, box, start = waiting.pop()
             start.restore()
             with within(others, box):
-                if count and not is_beaten(bound, self._best, self.wanted_gap):
+                if count and not is_beaten(bound, self.best, self.wanted_gap):
                     bound = self._bound_of_branch(bound)
-            if is_beaten(bound, self._best, self.wanted_gap):
+            if is_beaten(bound, self.best, self.wanted_gap):
                 settled = min(settled, bound)
             elif (box[0] < box[1]).any():
                 values, start = np.clip([v.value for v in others], *box), relaxation.state()

@@ -46,12 +46,12 @@ class Search:
         self._relaxed, self._values = relaxation.state(), relaxation.values()
         self._tried: dict[bytes, float] = {}
 
-    def run(self) -> None:
+    def run(self, branches: bool = True) -> None:
         """Use one method after another, until the gap is closed or the effort is spent."""
         with self._relaxation.giving_up_after(self._relaxation.patience):
-            self._run()
+            self._run(branches)
 
-    def _run(self) -> None:
+    def _run(self, branches: bool) -> None:
         relaxation, free = self._relaxation, int((self._box[0] < self._box[1]).sum())
         nodes = np.clip(
             _NODES_TIMES_VARIABLES / len(relaxation.is_integer), _LEAST_NODES, _MOST_NODES
@@ -69,7 +69,7 @@ class Search:
                 and is_contradictory(relaxation, self._box)
             ):
                 self.bound = math.inf
-        if self.best is None or free <= min(nodes, _FEW):
+        if self.best is None or (branches and free <= min(nodes, _FEW)):
             self._branch(int(nodes))
 
     def _is_done(self) -> bool:

@@ -34,7 +34,7 @@ class Standing(NamedTuple):
 
     @property
     def excess(self) -> str:
-        """How far the plan lies above the bound: in per cent of it, unless it is near 0 or below."""
+        """How far the plan lies above the bound: in per cent of it, unless it is near 0."""
         if self.bound is None:
             return ""
         if self.bound > max(_NEAR_ZERO * self.gross, _NOTHING):

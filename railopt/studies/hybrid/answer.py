@@ -20,8 +20,9 @@ from railopt.planning.advice.table import Advised, advise
 from railopt.planning.bound.proof import Proof, prove
 from railopt.planning.dispatch.baselines import InTurn, by_rule, in_turn, notice_faults, short_kwh
 from railopt.planning.dispatch.build import BuiltHybrid
+from railopt.planning.dispatch.plan import HybridPlan
 from railopt.planning.dispatch.problem import Problem
-from railopt.planning.dispatch.replay import Driven, replayed
+from railopt.planning.dispatch.replay import Driven
 from railopt.planning.dispatch.solve import Solved
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active
@@ -46,10 +47,9 @@ class _Compared(NamedTuple):
     advised: Dispatch | None
 
 
-def result_of(built: BuiltHybrid, solved: Solved, deadline: Deadline) -> HybridResult:
-    """Replay the plan that a model holds, and set it beside its baselines and its bounds."""
-    with progress("replay"):
-        driven, check = replayed(built)
+def result_of(plan: HybridPlan, deadline: Deadline) -> HybridResult:
+    """Set a replayed plan beside its baselines and its bounds."""
+    built, solved, driven, check = plan
     run, split, departure = driven.run, driven.dispatch, built.departure
     problem = _as_driven(built, driven)
     duty, powertrain = problem.duty, problem.powertrain

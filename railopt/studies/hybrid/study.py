@@ -13,11 +13,11 @@ from railopt.data.track import Track
 from railopt.data.train import Train
 from railopt.models.hybrid import HybridModel
 from railopt.planning.dispatch.build import BuiltHybrid, build
+from railopt.planning.dispatch.plan import plan, with_replay
 from railopt.planning.dispatch.pose import pose
 from railopt.planning.dispatch.search import EVALUATIONS, outer_search
 from railopt.planning.dispatch.solve import Solved, by_parts, whole
 from railopt.planning.dispatch.start import start_for
-from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, check_solution
 from railopt.solvers.search import AnyMethod
@@ -54,10 +54,7 @@ def hybrid(
     deadline = Deadline(time_limit_s)
     with PauseGC():
         problem = pose(track, train, options)
-        built = build(problem, start_for(problem))
-        if write_model is not None:
-            export.write_model(built.model, write_model)
-        result = result_of(built, by_parts(built, nlp_solver, deadline, outer), deadline)
+        result = result_of(plan(problem, nlp_solver, deadline, outer, write_model), deadline)
     return result.model_copy(update={"seed": None if search is None else seed})
 
 
@@ -101,7 +98,7 @@ def solve_hybrid(
             raise InputError("minlp_solver: free sections need one, such as bonmin")
         else:
             solved = by_parts(built, nlp_solver, deadline)
-        return result_of(built, solved, deadline)
+        return result_of(with_replay(built, solved), deadline)
 
 
 @dataclass(frozen=True)
@@ -115,4 +112,4 @@ class HybridProblem:
         check_solution(model, error=InputError)
         objective = next((each() for each in active(model, pyo.Objective)), None)
         with PauseGC():
-            return result_of(self.built, Solved("none", objective), Deadline())
+            return result_of(with_replay(self.built, Solved("none", objective)), Deadline())
