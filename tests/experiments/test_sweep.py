@@ -164,6 +164,7 @@ def test_points_of_0_2_are_kept_unless_corrected(tmp_path):
 
     assert found("drive", track) == outcome
     assert found("hybrid", track) is None
+    assert is_corrected("0.2.0", Job("drive", {}), {"status": "not solved"})
     assert found("drive", track.replace(power_limits_kw=[(0, 500)])) is None
 
 

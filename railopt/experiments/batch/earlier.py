@@ -30,10 +30,12 @@ def arguments_in(release: str, job: Job) -> dict[str, Any] | None:
 
 def is_corrected(release: str, job: Job, outcome: Outcome) -> bool:
     """Whether a fault that was put right after that release may have touched this outcome."""
-    return _is_corrected_in_0_3(job) or (release == "0.1.0" and _is_corrected_in_0_2(job, outcome))
+    if release == "0.1.0" and _is_corrected_in_0_2(job, outcome):
+        return True
+    return _is_corrected_in_0_3(job, outcome)
 
 
-def _is_corrected_in_0_3(job: Job) -> bool:
+def _is_corrected_in_0_3(job: Job, outcome: Outcome) -> bool:
     parts = _parts(list(job.arguments.values()))
     timetables = [part for part in parts if isinstance(part, Timetable)]
     calls = [pair for timetable in timetables for pair in pairwise(timetable.calls)]
@@ -41,6 +43,8 @@ def _is_corrected_in_0_3(job: Job) -> bool:
         "layovers, wear and the word optimal": job.study in ("hybrid", "size"),
         "sections, limits and a trip's times": job.study in ("supply", "dwell"),
         "layovers": job.study == "engines" and bool(timetables),
+        "one engine": job.study == "engines" and outcome["status"] == "bad input",
+        "plans that failed their replay": outcome["status"] == "not solved",
         "two stops of one name": any(one.label == other.label for one, other in calls),
     }
     return any(faults.values())
