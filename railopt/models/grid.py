@@ -41,9 +41,6 @@ class Grid:
         self.stops = np.searchsorted(position, route.stops)
         """The points of the route's stops, its ends included."""
         self.conditions = route.conditions_between(position)
-        self.line_force, self.tunnel = self.conditions.line_force, self.conditions.tunnel  # MOVING
-        self.traction_power = self.conditions.traction_power  # MOVING
-        self.recovered_power = self.conditions.recovered_power  # MOVING
         self.flat_out = fastest.speed_at(position)
         self.outlines = SmoothEffort.all_of(route.vehicle)
         self.has_steps = any(outline.has_steps for outline in self.outlines.values())

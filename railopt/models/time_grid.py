@@ -43,6 +43,7 @@ _SWITCH = 0.04
 class TimeGrid:
     """Phase p runs from ``position[p]`` to ``position[p + 1]``, in ``counts[p]`` steps."""
 
+    fastest: Trajectory
     guide: Trajectory
     line: Floats
     """The positions between which the limit and the line force count as constant."""
@@ -138,7 +139,7 @@ def time_grid(
     first_point = np.append(0, np.cumsum(counts)).astype(np.int64)
     times = np.interp(np.arange(first_point[-1] + 1), first_point, at_ends)
     times = np.interp(times, wanted, clock) if long_steps else times
-    return TimeGrid(guide, line, position, np.diff(first_point), times)
+    return TimeGrid(fastest, guide, line, position, np.diff(first_point), times)
 
 
 def require_few_steps(count: float, long_steps: bool) -> None:

@@ -10,6 +10,7 @@ from railopt.core.errors import InputError
 from railopt.core.modelling import Expr, Indexed, Relation, Term, Variable, new_block
 from railopt.core.units import KILO
 from railopt.models.bus_power import SmoothBusPower
+from railopt.models.effort import SmoothEffort
 from railopt.models.free_sections import add_free_sections, start_sections
 from railopt.models.limits import (
     Intervals,
@@ -157,6 +158,10 @@ def _add_state(block: TimedMotion, grid: TimeGrid) -> Floats:
     limit = np.where(grid.is_dwell, 0.0, highest)[grid.phase]
     top = np.minimum(np.append(limit, np.inf), np.append(np.inf, limit))
     top[grid.first_point] = np.minimum(top[grid.first_point], route.speed_limit_at(grid.position))
+    if effort := SmoothEffort.all_of(route.vehicle).get("effort"):
+        # The model rounds a step, and on a climb would ride a little above its speed for miles.
+        flat_out = grid.fastest.speed_at(grid.guide.at_times(grid.point_times)[0])
+        top = effort.held_at_steps(top, np.maximum(flat_out, _SLOWEST))
     top[[0, -1]] = route.entry_speed, route.exit_speed
     add_speeds(block, np.minimum(_SLOWEST, top), top)
     block.position_m = pyo.Var(block.points)

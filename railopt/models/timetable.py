@@ -22,7 +22,7 @@ def add_timing(
     speed_ms: AtPosition,
     lateness_s: Term = 0.0,
 ) -> None:
-    """Hold a model to a timing, which it keeps as ``timing``.
+    """Hold a model to a timing.
 
     The three functions give the model's expression at a stop or a timing point, with times counted
     from the start. Where ``timing.has_windows``, the caller lets dwells be longer than the route's.
@@ -35,7 +35,6 @@ def add_timing(
                        variable ``departure_s``
     ================== ==========================================================
     """
-    model.timing = timing
     if timing.has_windows:
         _add_windows(model, timing, arrival_s, departure_s, speed_ms, lateness_s)
         return
@@ -86,9 +85,11 @@ def _add_windows(
     )
 
 
-def timing_of(model: Model, built: Timing | None = None) -> Timing:
-    """The timing as the model now states it: its present running time, less what is deactivated."""
-    timing: Timing = built or model.timing
+def timing_of(model: Model, timing: Timing) -> Timing:
+    """The timing that a model was built with, as it now states it.
+
+    It has the model's present running time, and nothing that is deactivated.
+    """
     if timing.has_windows:
         points = list(timing.points)
         for name, side in (
@@ -109,6 +110,6 @@ def timing_of(model: Model, built: Timing | None = None) -> Timing:
     return replace(timing, span_ends=np.empty(0), span_times=np.empty(0))
 
 
-def departure_of(model: Model, timing: Timing | None = None) -> float:
+def departure_of(model: Model, timing: Timing) -> float:
     """When the model's run starts, on its timing's time."""
-    return float(model.departure_s.value) if (timing or model.timing).has_windows else 0.0
+    return float(model.departure_s.value) if timing.has_windows else 0.0

@@ -110,3 +110,14 @@ def test_the_advice_gives_each_rows_place_on_the_track(reverse):
     from_near_end = 3500 - (rows.position_m - 3500).abs()
     expected = 3500 - from_near_end if reverse else from_near_end
     assert rows.track_position_m.tolist() == approx(expected.tolist())
+
+
+def test_polishing_mends_some_of_what_advice_loses_for_want_of_part_load():
+    losses = {"load": [0, 0.5, 1], "speed_kmh": [0, 200], "loss_kw": [[0, 5, 300], [0, 20, 900]]}
+    drive = {"max_traction_power_kw": 1500, "traction_efficiency": None, "traction_losses": losses}
+    train = ideal_train(resistance_a_kn=3, resistance_c_kn_per_kmh2=1e-3, **drive)
+    duty = pose_duty(level_track(3000, 100), train, {"supplement_pct": 40})
+    best = least_energy(duty).trajectory
+    plain, polished = (advise(duty, best, polish=polish).run for polish in (False, True))
+    assert best.energy < polished.energy < 0.995 * plain.energy
+    assert polished.running_time == approx(best.running_time, abs=0.2)

@@ -80,6 +80,14 @@ def test_a_larger_battery_adds_its_mass_to_every_leg():
     assert 0.995 * refitted.fuel < refitted.certified_bound <= refitted.fuel
 
 
+def test_size_weighs_its_battery_on_every_leg():
+    train, vary = TRAIN.replace(battery=BATTERY), {"battery_kwh": (5, 200)}
+    result = railopt.size(LINE, train, journey=dividing(), vary=vary)
+    added_t = (result.sizes["battery_kwh"] - 100) / 50
+    assert result.run.legs.mass_t.tolist() == approx([120 + added_t, 60 + added_t])
+    assert result.run.lowest_soc == approx(train.battery.min_soc, abs=0.02)
+
+
 def test_equal_legs_are_twins_only_at_equal_masses():
     rows = [("Aue", None, "8:00"), ("Berg", "8:03", "8:04", 70), ("Aue", "8:07", "8:08", 100)]
     rows += [("Berg", "8:11", "8:12"), ("Aue", "8:15")]

@@ -13,6 +13,7 @@ from railopt import InfeasibleError, InputError, Journey
 from railopt.data.timetable import Timetable
 from railopt.physics.motion.timing import time_in_motion
 from railopt.planning.advice.baselines import Saving, equal_time_run
+from railopt.planning.driving.least_energy import least_energy
 from railopt.planning.duty.duty import pose_duty
 from railopt.planning.duty.pieces import pieces_of
 from tests.by_the_book import random_track, random_train
@@ -478,3 +479,29 @@ def test_minutes_per_100_km_give_each_trip_the_same_time_over_its_own_minimum():
         pose_duty(line, LOSSY, options | {"least_supplement_pct": 4})
     with pytest.raises(InputError, match="give one of"):
         pose_duty(line, LOSSY, options | {"supplement_pct": 4})
+
+
+def passing_late(entry_kmh, passing_s, arrival_s):
+    """The plan and the speed-capped run of a train with a weak electric brake, at 1,000 m."""
+    speed = {"min_speed_kmh": entry_kmh, "max_speed_kmh": entry_kmh}
+    points = [
+        {"position_m": 0, "latest_s": 0, **speed},
+        {"position_m": 1000, "earliest_s": passing_s, "latest_s": passing_s},
+        {"position_m": 2000, "latest_s": arrival_s, **STOP},
+    ]
+    train = ideal_train(max_regen_force_kn=5, regen_efficiency=0.8, resistance_a_kn=1)
+    duty = pose_duty(level_track(), train, {"journey": Journey(timing_points=points)})
+    best = least_energy(duty).trajectory
+    capped = equal_time_run(duty, best)
+    assert duty.timing.miss(capped) == approx(0, abs=0.3)
+    return [float(run.speed_at(np.array(1000.0))) for run in (best, capped)]
+
+
+def test_the_equal_time_run_brakes_fully_where_it_must_and_takes_no_needless_run_up():
+    """Braking from 20 m/s at 1.06 m/s² and then holding 4.43 m/s takes 200 s for 1,000 m."""
+    assert passing_late(72, 200, 270)[1] == approx(4.43, abs=0.02)
+
+
+def test_the_equal_time_run_takes_a_run_up_where_it_must():
+    planned, capped = passing_late(36, 120, 182)
+    assert capped == approx(planned, abs=0.01)

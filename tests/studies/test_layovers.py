@@ -59,6 +59,16 @@ def test_a_layover_too_short_to_charge_in_is_not_stretched():
         railopt.hybrid(WIRED_AT_AUE, TRAIN, journey=cycle(departure="6:07"), **CYCLE)
 
 
+def test_a_limit_on_the_wires_power_holds_while_the_train_stands():
+    """The cycle takes 9.4 kWh, and the layover's 600 s give that from 92.3 kW on."""
+    timetable = cycle(departure="6:15:30")
+    enough, too_little = (WIRED_AT_AUE.replace(power_limits_kw=[(0, kw)]) for kw in (95, 88))
+    result = railopt.hybrid(enough, TRAIN, journey=timetable, **CYCLE)
+    assert result.trajectory.wire_kw.max() <= 95.001
+    with pytest.raises(InfeasibleError):
+        railopt.hybrid(too_little, TRAIN, journey=timetable, **CYCLE)
+
+
 def test_size_counts_the_charge_of_the_last_layover():
     """From the top of its window to the bottom, the battery gives one cycle."""
     battery = TRAIN.battery

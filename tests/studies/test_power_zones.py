@@ -46,6 +46,19 @@ def test_no_run_draws_more_than_a_zone_allows_in_either_direction(train, used):
     assert 0.97 * best.energy < prove(duty, best).bound * 3.6e6 <= best.energy
 
 
+def test_a_battery_adds_to_what_a_zone_allows():
+    track = level_track(stops_m=[0, 1000, 2000], electrified_m=[(0, 2000)])
+    zoned = track.replace(power_limits_kw=[(900, 150)])
+    options = {"supplement_pct": 5, "dwell_s": 120, "initial_soc": 0.5, "final_soc": 0.5}
+    result = railopt.hybrid(zoned, "regional-bemu", **options)
+    steps = result.trajectory
+    in_zone = steps[steps.position_m > 900]
+    assert in_zone.wire_kw.max() == approx(150, abs=0.01)
+    assert in_zone.demand_kw.max() > 500
+    free = railopt.hybrid(track, "regional-bemu", **options)
+    assert free.fuel < result.certified_bound <= result.fuel
+
+
 def test_a_diesel_is_not_limited():
     free, limited = (
         railopt.simulate(track, "class-185") for track in (level_track(3000, 108), LINE)

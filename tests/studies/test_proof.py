@@ -11,11 +11,12 @@ from railopt.physics.motion.replay import replay
 from railopt.physics.power.outline import Outline, Store
 from railopt.planning.advice.baselines import equal_time_run
 from railopt.planning.advice.table import advise
-from railopt.planning.bound.proof import Proof, prove, rules_out
+from railopt.planning.bound.proof import Proof, prove, rules_out, solve_quickly
 from railopt.planning.driving.convex_start import convex_run
 from railopt.planning.driving.least_energy import least_energy
 from railopt.planning.duty.duty import pose_duty
 from railopt.solvers.conic import solve_conic
+from railopt.solvers.deadline import Deadline
 from tests.helpers import ideal_train, level_track, rows_of, ttobench
 from tests.random_duties import random_track, random_train
 
@@ -218,13 +219,32 @@ def test_a_plan_that_charges_under_a_wire_takes_the_time_that_it_counts():
     assert run.energy_kwh["wire"].sum() == pytest.approx(30 * under_wire / 3600, rel=0.01)
 
 
+def test_a_start_that_waits_is_kept_if_solving_it_again_fails(monkeypatch):
+    track = level_track(electrified_m=[(900, 1100)])
+    duty = pose_duty(track, ideal_train(battery={"capacity_kwh": 9.0}), {"time_s": 200.0})
+    deadlines = iter([Deadline(), Deadline(1e-9)])
+    monkeypatch.setattr(
+        "railopt.planning.driving.convex_start.solve_quickly",
+        lambda model, _: solve_quickly(model, next(deadlines)),
+    )
+    run = convex_run(duty, lambda at: stored(10.0)(at) | {"wire": Outline(0.0, 300.0 * at.wired)})
+    assert run.waits
+
+
+def test_a_bound_survives_a_numerical_failure_of_the_quick_settings(duty, monkeypatch):
+    run = convex_run(duty).trajectory
+    monkeypatch.setattr("railopt.planning.bound.proof._QUICK", {"min_terminate_step_length": 0.999})
+    assert 0.999 * ideal_kwh(150) < prove(duty, run).bound <= ideal_kwh(150)
+
+
 def test_a_source_without_an_outline_gives_no_bound(duty):
     proof = prove(duty, duty.fastest, lambda places: {"flywheel": None})
     assert proof.bound is None
     assert "flywheel" in proof.reason
 
 
-def test_a_gap_keeps_its_sign():
+def test_a_gap_is_a_share_of_the_run_and_keeps_its_sign():
+    assert Proof(bound=100.0).gap_pct(157.0) == pytest.approx(36.3, abs=0.01)
     assert Proof(bound=9.0).gap_pct(10.0) == pytest.approx(10)
     assert Proof(bound=-9.0).gap_pct(-10.0) == pytest.approx(-10)
 

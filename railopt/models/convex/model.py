@@ -40,7 +40,7 @@ class Growth(NamedTuple):
     share: Affine
     """By which it grows: an array of one variable."""
     heavier: Affine
-    """The share by which the train's mass grows with it."""
+    """The mass that every leg gains with it, as a share of the route's ``heaviest_mass``."""
     outlines: Outlines
     """With this size larger by the share ``GROWTH_STEP``."""
 
@@ -59,7 +59,8 @@ def relaxed_model(
     ``late_s`` also covers the runs that are so much later.
     """
     model, steps = new_model("relaxation"), Steps(Cells(grid, 2), speed_envelope(fastest, run), run)
-    (_add_windows if timing.has_windows else _add_spans)(model, steps, timing, run, late_s, None)
+    add_timed_motion = _add_windows if timing.has_windows else _add_spans
+    add_timed_motion(model, steps, timing, run, late_s, None)
     _add_cost(model, outlines, ())
     model.objective = pyo.Objective(expr=next(model.cost.expressions()))
     return model
@@ -136,7 +137,7 @@ def _add_spans(
     """Add ``motion`` under running times, which give way as far as ``run`` misses them."""
     taken = timing.span_times if run is None else time_in_motion(run, timing.span_ends)
     least, most = np.sort([timing.span_times, taken], axis=0)
-    ends, dwells = steps.before(timing.span_ends), steps.least_s * ~steps.is_moving
+    ends, dwells = steps.before(timing.span_ends), np.where(steps.is_moving, 0.0, steps.least_s)
     steps.spend(ends, most + most_late + np.add.reduceat(dwells, ends[:-1]))
     steps.most_s = np.where(steps.is_moving, steps.most_s, dwells)
     model.motion = convex_motion_block(steps, heavier)
@@ -162,13 +163,14 @@ def _add_windows(
     """Likewise under windows. ``clock_s`` is the time at each timing point."""
     earliest, latest = np.nan_to_num(timing.bounds("earliest_s")), timing.bounds("latest_s")
     slowest = np.nan_to_num(timing.bounds("min_speed_kmh")) * KMH
-    if run is not None:
+    if run is not None:  # Widen the windows by what it misses, at its best time of departure.
         passing = timing.passing_times(run)
         soonest, last = (earliest - passing).max(), np.nanmin(latest - passing)
         passing += min(soonest, (soonest + last) / 2)
         earliest, latest = np.minimum(earliest, passing), np.maximum(latest, passing)
         slowest = np.minimum(slowest, run.speed_at(timing.positions))
     earliest, latest = np.maximum.accumulate(earliest), np.fmin.accumulate(latest[::-1])[::-1]
+    # A departure comes one step, its dwell, after the arrival at the same place.
     ends = steps.before(timing.positions) + timing.leaves
     steps.spend(ends, latest[1:] + most_late - earliest[:-1])
     model.motion = convex_motion_block(steps, heavier)

@@ -31,9 +31,6 @@ class Vehicle(NamedTuple):
     It has no mass, since that may change at a stop: see ``Route.conditions``.
     """
 
-    mass: float  # MOVING
-    inertia: float  # MOVING
-    brake_force: float  # MOVING
     rotating_factor: float
     grip: float
     """The force that adhesion passes to the rail for each kg on the wheels."""
@@ -79,10 +76,9 @@ def vehicle_of(train: Train, length_m: float | None = None) -> Vehicle:
     for doubt in train.doubts():  # A reader has said these already, but a script has not.
         if not any(doubt in said for said in train.notices):
             notice(f"{train.label}: {doubt}")
-    mass = train.mass_t * KILO
     grip = limit(train.adhesion_coefficient, GRAVITY)
     driven_mass = limit(train.adhesive_mass_t)
-    driven_grip = grip * min(driven_mass, mass)
+    driven_grip = grip * min(driven_mass, train.mass_t * KILO)
     traction, regen, friction = map(
         _in_si, (train.tractive_effort_kn, train.regen_effort_kn, train.friction_effort_kn)
     )
@@ -107,8 +103,6 @@ def vehicle_of(train: Train, length_m: float | None = None) -> Vehicle:
     if train.regen_losses:
         regen_efficiency = max(1 - least_loss_share(regen_losses), 0.0)
     return Vehicle(
-        mass=mass,
-        inertia=mass * train.rotating_mass_factor,
         rotating_factor=float(train.rotating_mass_factor),
         grip=grip,
         driven_mass=driven_mass,
@@ -131,7 +125,6 @@ def vehicle_of(train: Train, length_m: float | None = None) -> Vehicle:
         friction_force=min(limit(train.max_friction_force_kn), _peak(friction[1])),
         friction_speeds=friction[0],
         friction_forces=friction[1],
-        brake_force=grip * mass,
         acceleration=limit(train.max_acceleration_ms2, 1.0),
         deceleration=limit(train.max_deceleration_ms2, 1.0),
         traction_efficiency=float(
@@ -234,18 +227,3 @@ def bus_power(vehicle: Vehicle, traction: Quantity, regen: Quantity, speed: Quan
 def standing_power(vehicle: Vehicle) -> float:
     """What a train draws at rest: its auxiliaries, and what a map loses at no load."""
     return float(bus_power(vehicle, 0.0, 0.0, 0.0))
-
-
-def __getattr__(name: str) -> Quantity:  # MOVING
-    if name not in (
-        "traction_limit",
-        "regen_limit",
-        "most_wheel_power",
-        "applied_force",
-        "share_above_cutoff",
-    ):
-        raise AttributeError(name)
-    from importlib import import_module
-
-    limits = import_module("railopt.physics.motion.limits")
-    return getattr(limits, "old_applied_force" if name == "applied_force" else name)

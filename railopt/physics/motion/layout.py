@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from railopt.core.arrays import Bools, Floats
 from railopt.core.errors import InfeasibleError, InputError
@@ -55,7 +56,7 @@ def build_route(track: Track, train: Train, run: Run) -> Route:
     back = Line(track, not run.reverse).stops[last - to_stop : last - run.from_stop + 1]
     trips = [Trip(not run.reverse, back) if k % 2 else there for k in range(run.trip_count)]
     each = dwells_for(run, len(back) - 2)
-    dwells = [[run.turnaround_s, *each[:: -1 if k % 2 else 1]] for k in range(run.trip_count)]
+    dwells = [[run.turnaround_s, *(each if trip is there else each[::-1])] for trip in trips]
     return replace(route_along(track, train, run, trips), dwells=np.concatenate(dwells)[1:])
 
 
@@ -87,7 +88,7 @@ def route_along(track: Track, train: Train, run: Run, trips: Sequence[Trip]) -> 
     parts = [_one_way(track, train, vehicle, run, trip) for trip in trips]
     shifts = shifts_of(trips).tolist()
 
-    def chained(values: Sequence[Any]) -> Any:
+    def chained(values: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """Two trips share the edge, and the stop, at which they meet."""
         return np.concatenate([values[0], *(later[1:] for later in values[1:])])
 

@@ -126,15 +126,3 @@ def most_wheel_power(vehicle: Vehicle, supply: float) -> float:
         else:
             high = power
     return low
-
-
-@law
-def old_applied_force(
-    vehicle: Vehicle, demand: Quantity, speed: Quantity, resisting: Quantity
-) -> Quantity:  # MOVING
-    """Replaced by ``applied_force``."""
-    least = np.minimum(resisting - vehicle.inertia * vehicle.deceleration, 0.0)
-    most = np.maximum(resisting + vehicle.inertia * vehicle.acceleration, 0.0)
-    both = regen_limit(vehicle, speed) + friction_limit(vehicle, speed)
-    least = np.maximum(least, -np.minimum(both, vehicle.brake_force))
-    return np.minimum(np.maximum(demand, least), np.minimum(most, traction_limit(vehicle, speed)))

@@ -157,15 +157,19 @@ class Timing:
                     )
                 raise InfeasibleError(f"{self._named(k)} is due by {due}")
             earliest.append(time)
+        return self._spread(earliest, least_gaps)
+
+    def _spread(self, earliest: list[float], least_gaps: Floats) -> Floats:
+        """Times that give all the spare time to running, and spend it evenly along the way."""
         latest = np.nan_to_num(self.bounds("latest_s"), nan=np.inf)
         for later, k in pairwise(reversed(range(len(latest)))):
             latest[k] = min(latest[k], latest[later] - least_gaps[later])
-        # Give all the time there is to running, and spend it evenly along the way.
-        moving, times = np.cumsum(least_gaps * ~self.leaves), [earliest[0]]
+        moving, times = np.cumsum(np.where(self.leaves, 0.0, least_gaps)), [earliest[0]]
         lead = np.cumsum(least_gaps)
         for k in range(1, len(latest)):
             soonest = max(times[-1] + least_gaps[k], earliest[k])
             if not self.leaves[k]:
+                # Slow down by the greatest share that every later point still allows.
                 slack = latest[k:] - times[-1] - (lead[k:] - lead[k - 1])
                 rate = max(float((slack / (moving[k:] - moving[k - 1])).min()), 0.0)
                 soonest = max(

@@ -44,7 +44,11 @@ def equal_time_run(duty: Duty, like: Trajectory, departure: float = 0.0) -> Traj
 def _keeping_times(
     like: Trajectory, marks: Floats, floors: dict[float, float]
 ) -> Trajectory | None:
-    """A train that cannot change speed in time brakes fully, and then also takes a run-up."""
+    """The plainest run under a cap between each two marks that keeps the times of ``like``.
+
+    The train comes down to a cap on its electric brake. If that is too slow it brakes fully. If it
+    then cannot gain speed in time, it also takes a run-up, to pass each mark as fast as ``like``.
+    """
     gently = REGEN if like.route.vehicle.regen_force > 0 else BRAKE
     passing = dict(zip(marks.tolist(), like.speed_at(marks).tolist(), strict=True))
     for least, slowing in ((floors, gently), (floors, BRAKE), (floors | passing, BRAKE)):
@@ -77,8 +81,9 @@ class Saving(NamedTuple):
 
     def __str__(self) -> str:
         """Such as ``12.3 % less`` or ``4.21 kWh more``."""
-        size = (
-            f"{abs(self.amount):.2f} {self.unit}" if self.pct is None else f"{abs(self.pct):.1f} %"
-        )
+        if self.pct is None:
+            size = f"{abs(self.amount):.2f} {self.unit}"
+        else:
+            size = f"{abs(self.pct):.1f} %"
         is_more = self.amount < 0 and any(digit in size for digit in "123456789")
         return f"{size} {'more' if is_more else 'less'}"

@@ -95,10 +95,6 @@ class Retimer:
 
         aim = _AIM if end == self.ends[-1] else _PASSING_AIM
         hurry, run = tuned(run_at, time, 0.0, _HURRY_STEP, _HURRY_RANGE, aim)
-        if run.duration > time + aim + _PASSING_AIM and self.course.is_gentle.any():
-            # No hurry makes the time up while the train brakes on its electric brake alone.
-            self.brake_hard(bands[0].start, end)
-            hurry, run = tuned(run_at, time, 0.0, _HURRY_STEP, _HURRY_RANGE, aim)
         return self.hurried(bands, end, hurry), run
 
     def hurried(self, bands: list[Band], end: float, hurry: float) -> list[Band]:

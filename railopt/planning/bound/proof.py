@@ -103,7 +103,10 @@ def rules_out(duty: Duty, like: Trajectory, outlines: Outlines, late_s: float) -
 
 
 def solve_quickly(model: Model, deadline: Deadline) -> SolveReport:
-    """Solve to the accuracy that a run needs, and again with more care if that fails."""
+    """Solve to the accuracy that a run needs.
+
+    The quick settings do without iterative refinement, so a numerical failure is solved again.
+    """
     report = solve_conic(model, deadline.left, _QUICK)
     return solve_conic(model, deadline.left) if report.status == "failed" else report
 

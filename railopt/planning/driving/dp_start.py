@@ -5,6 +5,7 @@ on time the best run is a shortest path through levels of speed, and the price i
 that run takes the wanted time.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -84,21 +85,27 @@ class LegProgramme:
         """The best speeds that take about this time, searching from these costs of a second."""
         energy = np.abs(self._energy[:, _LEVELS // 2]).mean(axis=1).sum()
         shift, change = 0.0, max(0.3 * float(np.abs(delay_costs).mean()), 0.01 * energy / wanted)
-        tried: dict[bool, tuple[float, Floats]] = {}
+        slow = quick = None
+        too_cheap, too_dear = -np.inf, np.inf
         for _ in range(_MOST_PRICES):
             policy = self._policy(delay_costs + shift)
             speed, time = self._followed(policy)
             if abs(time - wanted) < _ON_TIME * wanted:
                 return speed
-            tried[time > wanted] = shift, policy
-            if len(tried) == 2:
-                shift = (tried[True][0] + tried[False][0]) / 2
+            if time > wanted:
+                slow, too_cheap = policy, shift
             else:
-                shift, change = shift + (change if time > wanted else -change), 3 * change
-        if len(tried) < 2:
+                quick, too_dear = policy, shift
+            if slow is None or quick is None:
+                shift, change = shift + math.copysign(change, time - wanted), 3 * change
+            else:
+                shift = (too_cheap + too_dear) / 2
+        if slow is None or quick is None:
             return speed
-        # The time jumps at this price: drive as the slow run does at first, then as the quick one.
-        slow, quick = tried[True][1], tried[False][1]
+        return self._spliced(slow, quick, wanted)
+
+    def _spliced(self, slow: Floats, quick: Floats, wanted: float) -> Floats:
+        """Where the time jumps with the price: drive by the slow policy, and then by the quick."""
         early, late = 0, len(slow)
         while late - early > 1:
             middle = (early + late) // 2

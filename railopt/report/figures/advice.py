@@ -55,9 +55,8 @@ def advice_card(title: str, advice: pd.DataFrame, legs: pd.DataFrame) -> dict[st
         return {}
     advice = advice[np.diff(advice["time_s"], append=np.inf) >= _SHORTEST_S]
     is_same = (advice[["mode", "to"]] == advice[["mode", "to"]].shift()).all(axis="columns")
-    advice = advice[
-        ~is_same | ((advice["mode"] == "hold") & (advice["speed_kmh"].diff().abs() > 1))
-    ]
+    holds_another_speed = (advice["mode"] == "hold") & (advice["speed_kmh"].diff().abs() > 1)
+    advice = advice[~is_same | holds_another_speed]
     leg_of_row = np.searchsorted(legs["start_m"], advice["position_m"], "right") - 1
     cards = []
     for k, leg in enumerate(legs.to_dict("records")):
