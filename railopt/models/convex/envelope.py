@@ -29,14 +29,15 @@ def speed_envelope(fastest: Trajectory, run: Trajectory) -> Trajectory:
 
 def _changes(run: Trajectory) -> Floats:
     """Of the force at each point, as an acceleration."""
-    return np.abs(np.diff(run.force / run.conditions.inertia, prepend=0.0, append=0.0))
+    pushed: Floats = run.force / run.conditions.inertia
+    return np.abs(np.diff(pushed, prepend=0.0, append=0.0))
 
 
 def _bulge(run: Trajectory) -> Floats:
     """A step holds one force. One that changes by Δa over Δt is faster midway, by Δa·Δt/8."""
     change, speed = _changes(run), np.maximum(run.speed[:-1], run.speed[1:])
     share = np.minimum(change[:-1], change[1:]) * np.diff(run.time) / 8 / np.maximum(speed, 0.1)
-    share *= np.diff(run.speed) != 0
+    share[np.diff(run.speed) == 0] = 0.0
     return np.asarray(np.maximum(np.append(share, 0.0), np.append(0.0, share)))
 
 

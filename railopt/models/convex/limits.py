@@ -50,10 +50,10 @@ def add_forces(
     """Add and return ``traction_kn`` and ``regen_kn``, the part of the braking that recovers."""
     cells, route, fastest, along = steps.cells, steps.route, steps.fastest, steps.conditions
     vehicle = route.vehicle
-    live = cells.mean(route.sections.edges, 1.0 * ~route.dead)
+    live = cells.mean(route.sections.edges, np.where(route.dead, 0.0, 1.0))
     # Where even flat out is below the cut-off, no run recovers anything.
     fast_enough = np.maximum(fastest.speed[:-1], fastest.speed[1:]) >= vehicle.min_regen_speed
-    recovering = np.minimum(live, cells.mean(fastest.position, 1.0 * fast_enough))
+    recovering = np.minimum(live, cells.mean(fastest.position, np.where(fast_enough, 1.0, 0.0)))
     traction = add_variables(block, "traction_kn", 0.0, live * along.traction_force / KILO)
     regen = add_variables(block, "regen_kn", 0.0, recovering * along.regen_force / KILO)
     braking = traction - needed_kn
