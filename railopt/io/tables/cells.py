@@ -46,7 +46,7 @@ def is_blank(cell: Cell) -> bool:
     """Whether a cell is empty, or holds a placeholder such as ``--``."""
     if isinstance(cell, float) or cell[-1:].isdigit():
         return False
-    return not cell.strip("-–—:_ ") or says(cell, "nothing")
+    return not cell.strip("-–—:_. ") or says(cell, "nothing")
 
 
 def text_of(cell: Cell) -> str:

@@ -97,7 +97,8 @@ class Tables:
             if not blocks and holds_figures(labelled.rest.lines):
                 self._unknown.append(labelled.rest)
         elif not is_taken and (not blocks or len(sheet.lines) <= _MOST_TURNED_ROWS):
-            blocks = max(blocks, turned_blocks_of(sheet), key=lambda own: sum(b.score for b in own))
+            turned = [b for b in turned_blocks_of(sheet) if not (blocks and b.header[1:])]
+            blocks = max(blocks, turned, key=lambda own: sum(block.score for block in own))
             if not blocks:
                 self._pass_over(sheet)
         for block in blocks:

@@ -60,7 +60,8 @@ def _without_columns(block: Block, error: InputError) -> Block | None:
         if column.role not in (*_ESSENTIAL, roles.UNUSED)
         and not (column.is_given or is_plain_column(column))
     }
-    spare = {blamed} & spare or spare
+    if blamed is not None and blamed in spare:
+        spare = {blamed}
     if not spare:
         return None
     columns = [

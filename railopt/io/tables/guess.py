@@ -75,7 +75,10 @@ class Guess(Table):
     def adopt(self, *needed: Role) -> None:
         """If no column has one of these roles, take the only one that hints at it."""
         hinted = [column for column in self.find(roles.UNKNOWN) if column.hinted in needed]
-        hinted = [c for c in hinted if mentioned(c.heading, "unknown") <= {"matters", "whole"}]
+        barred = (
+            {"always", "alone"} if roles.GRADIENT in needed else {"always", "alone", "measured"}
+        )
+        hinted = [c for c in hinted if not mentioned(c.heading, "unknown") & barred]
         if len(hinted) == 1 and not self.get(*needed) and (role := hinted[0].hinted):
             self.assume(hinted[0], role, "no other column can be that", hinted[0].unit)
 

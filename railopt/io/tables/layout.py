@@ -11,7 +11,7 @@ from railopt.io.tables.cells import is_blank, is_value, text_of
 from railopt.io.tables.headings import Column, column_for, plain_reading, recognise, unit_in
 from railopt.io.tables.roles import UNKNOWN
 from railopt.io.tables.sheets import Line, Sheet
-from railopt.io.tables.vocabulary import mentioned
+from railopt.io.tables.vocabulary import mentioned, says
 
 _WIDEST_HEADER, _TALLEST_HEADER = 1000, 3
 _ANCHORS = (roles.POSITION, roles.START)
@@ -78,12 +78,10 @@ def turned_blocks_of(sheet: Sheet) -> list[Block]:
 
 
 def has_clock_times(lines: Sequence[Line]) -> bool:
-    """Whether the first of some rows has a time of day."""
-    return any(
-        re.match(r"\d\d?[:h]\d\d|0\d([0-5]\d)+$", str(cell))
-        for line in lines[:1]
-        for cell in line.cells
-    )
+    """Whether the first of some rows has a time of day. 9.05 is one only beside a "dep"."""
+    cells = [str(cell) for line in lines[:1] for cell in line.cells]
+    marks = ":h." if any(says(cell, "departure", "pass") for cell in cells) else ":h"
+    return any(re.match(rf"\d\d?[{marks}]\d\d|0\d([0-5]\d)+$", cell) for cell in cells)
 
 
 def unrecognised_block(sheet: Sheet) -> Block | None:
@@ -148,7 +146,7 @@ def _best_header(sheet: Sheet, start: int, end: int) -> _Header | None:
             for column in known
             if any(is_value(line.at(column.index)) for line in below)
         )
-        names_calls = [c.role for c in known] == [roles.STATION] and has_clock_times(below)
+        names_calls = roles.STATION in [c.role for c in known] and has_clock_times(below)
         return (len(known) > 1 and over_numbers) or names_calls
 
     def merit(header: _Header) -> tuple[int, int, int]:
@@ -214,7 +212,9 @@ def _joined(parts: list[str], index: int, sheet: str) -> Column:
     if whole.role is not UNKNOWN or whole.is_given:
         return whole
     if len(kept) > 1 and (upper := column_for(kept[0], index, sheet)).is_given:
-        return upper
+        # A name under it is the first row of data, and no part of the heading.
+        is_name = upper.role is roles.STATION and recognise(kept[1]).role is UNKNOWN
+        return whole if is_name else upper
     for skipped in range(1, len(kept)):
         rest = column_for(" ".join(kept[skipped:]), index, sheet)
         group = recognise(" ".join(kept[:skipped]))

@@ -12,7 +12,7 @@ _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"
 _WORD = re.compile(rf"[{_UNSPACED}]|[^\W_{_UNSPACED}]+|[%‰°]")
 _FOOTNOTE_MARK = re.compile(r"[¹³⁴-⁹]|(?<![ms)])²")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
-_LONGEST_TERM = 8
+_LONGEST_TERM, _SHORTEST_PART = 8, 4
 _LONGEST_TEXT = 300
 
 
@@ -56,7 +56,7 @@ def meanings_of(words: Sequence[str], name: str, language: str = "") -> list[str
     for start in reversed(range(len(words))):
         for end in range(min(len(words), start + _LONGEST_TERM), start, -1):
             term = "".join(words[start:end])
-            if end in found and (meaning := _meanings(name, language).get(term)):
+            if end in found and (meaning := _meaning(term, name, language, end == start + 1)):
                 found[start] = [*meaning.split("+"), *found[end]]
                 break
     return found.get(0)
@@ -87,6 +87,15 @@ def month_of(word: str) -> int | None:
     """The number of the month that a word names."""
     months = word_list("cells")["month"].items()
     return next((int(n) for n, names in months if key_of(word) in map(key_of, names.split())), None)
+
+
+def _meaning(term: str, name: str, language: str, may_be_compound: bool) -> str | None:
+    """A term's meaning. A word such as "Tunnellänge" has those of its two parts."""
+    known = _meanings(name, language)
+    cuts = range(_SHORTEST_PART, len(term) - _SHORTEST_PART + 1) if may_be_compound else ()
+    parts = ((term[:cut], term[cut:]) for cut in cuts)
+    compounds = (f"{known[a]}+{known[b]}" for a, b in parts if a in known and b in known)
+    return known.get(term) or next(compounds, None)
 
 
 @cache

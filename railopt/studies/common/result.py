@@ -95,18 +95,23 @@ class Result(Part):
     def overview(self) -> pd.DataFrame:
         """The main figures and the checks as one table of text."""
         rows = [*self.rows(), *self.checks()]
-        table = pd.DataFrame(rows, columns=["", *self.columns]).set_index("")
+        labels = pd.Index([row.label for row in rows], name="")
+        table = pd.DataFrame([row[1:] for row in rows], index=labels, columns=list(self.columns))
         return table if any(row.baseline for row in rows) else table.iloc[:, :1]
 
     def __repr__(self) -> str:
-        return f"{self.headline()}\n{self.overview().to_string(index_names=False)}"
+        if (table := self.overview()).empty:
+            return self.headline()
+        return f"{self.headline()}\n{table.to_string(index_names=False)}"
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        return f"<p>{escape(self.headline())}</p>{self.overview().to_html(index_names=False)}"
+        table = self.overview()
+        below = "" if table.empty else table.to_html(index_names=False)
+        return f"<p>{escape(self.headline())}</p>{below}"
 
 
 _Arguments = ParamSpec("_Arguments")

@@ -17,11 +17,11 @@ from railopt.io.tables.line.guess_subjects import (
     subjects_of,
     topics_of,
 )
-from railopt.io.tables.line.guess_units import is_english, positions_in
+from railopt.io.tables.line.guess_units import is_english
 from railopt.io.tables.line.stations import doubt_closed_stops, may_be_names, settle_stations
 from railopt.io.tables.roles import UNKNOWN
 from railopt.io.tables.table import advice
-from railopt.io.tables.vocabulary import mentioned, says
+from railopt.io.tables.vocabulary import mentioned, says, words_of
 
 CHOICES = (
     *(*PLACING, roles.SMALLER, roles.BACK, roles.AHEAD, roles.JUMP, roles.JUMP_REMARKS),
@@ -100,17 +100,10 @@ def _recast_by_cells(guess: Guess, topics: set[str]) -> None:
 def _adopt_what_is_needed(guess: Guess) -> None:
     """A heading that is only partly understood may name the column that a line still lacks."""
     for column in guess.find(UNKNOWN):
-        if not column.hinted or column.meanings:
-            continue
-        # A unit alone is not enough, since an unknown word may mean a fall or each row's length.
-        values = guess.figures(column, column.hinted, column.unit) or positions_in(
-            guess, column, None
-        )
-        is_total = values[:1] == [0] and (len(values) > 4 or "+" in str(guess.cells(column)[0]))
-        is_told = {roles.POSITION: is_total, roles.GRADIENT: min(values, default=0) < 0}
-        if not is_told.get(column.hinted, True):
+        # A unit alone is not enough for a gradient, since the unknown word may mean a fall.
+        is_bare = column.hinted is roles.GRADIENT and not column.meanings
+        if is_bare and min(guess.figures(column, roles.GRADIENT, column.unit), default=0) >= 0:
             guess.recast(column, UNKNOWN, column.why, hinted=None)
-    guess.adopt(*PLACING)
     guess.adopt(roles.LIMIT)
     if not guess.is_plain:
         guess.adopt(roles.GRADIENT, roles.RISE, roles.FALL)
@@ -140,6 +133,8 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
         return None
     if any(other.is_given and other.role is column.hinted for other in guess.columns):
         return None
+    if column.hinted is roles.LIMIT and "measured" in mentioned(column.heading, "unknown"):
+        return None
     if column.role in (*CHOICES, roles.OUTPUT, roles.VALUE):
         return f"may give the {column.role.title}"
     if column.role is UNKNOWN and column.unit in _MATTERING_UNITS:
@@ -165,12 +160,13 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
 
 def _figures_look_like(guess: Guess, column: Column) -> str | None:
     values = guess.figures(column, roles.ALTITUDE, "m")
+    unit = words_of(column.heading)[-1] if words_of(column.heading) else ""
     has_profile = guess.get(roles.GRADIENT, roles.FALL, roles.ALTITUDE)
     if not column.heading:
         return "holds figures"
     if not guess.get(*SUBJECT_OF) or not guess.get(*PLACING):
         return "holds figures that the table may need"
-    if values and not has_profile and (min(values) < 0 or _has_profile_unit(column)):
+    if values and not has_profile and (min(values) < 0 or unit in ("%", "m", "ft")):
         return "may give the gradients or the altitudes"
     if len(set(values)) > 1 and all(value % 5 == 0 and 10 <= value <= 350 for value in values):
         return None if re.search(r"[(\[]", column.heading) else "its figures look like speed limits"
@@ -179,7 +175,3 @@ def _figures_look_like(guess: Guess, column: Column) -> str | None:
         if len(set(steps)) > 1 and [round(step, 6) for step in steps] == values[:-1]:
             return "may be the length of each row"
     return None
-
-
-def _has_profile_unit(column: Column) -> bool:
-    return any(headings.unit_among(column.heading, r) for r in (roles.GRADIENT, roles.ALTITUDE))

@@ -7,7 +7,7 @@ from railopt.io import quantities as units
 from railopt.io.tables import roles
 from railopt.io.tables.cells import is_blank
 from railopt.io.tables.guess import Guess
-from railopt.io.tables.headings import Column, is_harmless
+from railopt.io.tables.headings import Column, is_harmless, unit_among
 from railopt.io.tables.line.guess_subjects import subjects_of
 from railopt.io.tables.line.guess_units import may_mean_chainage, positions_in, with_position_unit
 from railopt.io.tables.line.stated_jumps import remarks_on_jumps
@@ -17,6 +17,7 @@ from railopt.io.tables.vocabulary import mentioned, says, words_of
 PLACING = (POSITION, START, END, LENGTH, PREVIOUS, LENGTH_BEFORE)
 _DESCRIBING = (roles.LIMIT, roles.GRADIENT, roles.RISE, roles.FALL)
 _PARTS_OF = {"mi": ("ch", "yd", "ft"), "km": ("m",)}
+_BY_FIGURES = "by its unit and its figures"
 _ROUNDED_M = 11.0
 """Chainage to a hundredth of a km, or to half a chain, is off by this much."""
 
@@ -43,9 +44,14 @@ def settle_places(guess: Guess) -> None:
     """Settle the positions, the lengths and the jumps."""
     _join_parts(guess)
     _find_end(guess)
+    _recast_distances(guess)
     end, anchor = guess.choose(END), None
     if candidates := guess.find(START) or guess.find(POSITION):
-        anchor = min(candidates, key=lambda c: (not c.is_given, c.is_vague, c.unit is None))
+        anchor = (
+            min(candidates, key=lambda column: _rank(guess, column))
+            if candidates[1:]
+            else candidates[0]
+        )
         anchor = guess.assign(with_position_unit(guess, anchor), anchor.role)
     if end and (not end.unit or may_mean_chainage(end)) and anchor and anchor.unit:
         guess.assign(end, END, f"in the unit of {guess.name(anchor)!r}", unit=anchor.unit)
@@ -55,6 +61,10 @@ def settle_places(guess: Guess) -> None:
         _settle_lengths_alone(guess, with_position_unit(guess, length))
     if anchor is None and end and guess.get(LENGTH):
         guess.leave(end, "the lengths place the rows")
+    elif (
+        anchor is None and end and _first_row_has_values(guess) and not _last_row_has_values(guess)
+    ):
+        guess.assign(end, POSITION, "the last row only ends the line")
     elif anchor is None and end and _first_row_has_values(guess):
         guess.require("start", "from (km)")
     elif not guess.get(*PLACING):
@@ -69,6 +79,12 @@ def settle_places(guess: Guess) -> None:
             and remarks_on_jumps(guess, column)
         ):
             guess.assign(column, roles.JUMP_REMARKS, "it speaks of a jump in the chainage")
+
+
+def _rank(guess: Guess, column: Column) -> tuple[int, ...]:
+    """The surest column of positions comes first."""
+    is_guessed = column.why == _BY_FIGURES
+    return not column.is_given, column.is_vague, is_guessed, not column.unit, _turns(guess, column)
 
 
 def _may_mark_jumps(guess: Guess, column: Column) -> bool:
@@ -94,6 +110,16 @@ def _join_parts(guess: Guess) -> None:
             if wholes and parts and are_whole and (part.unit == "ch" or max(parts) < one):
                 guess.recast(whole, whole.role, whole.why, unit=unit, is_vague=False)
                 guess.assign(part, roles.SMALLER, f"it stands beside whole {unit}")
+
+
+def _recast_distances(guess: Guess) -> None:
+    """A distance under a heading that is only partly known is put to the same cross-checks."""
+    for column in guess.find(roles.UNKNOWN):
+        unit = unit_among(column.heading, POSITION) or column.unit
+        is_distance = unit in ("km", "mi") or column.hinted in (POSITION, PREVIOUS)
+        if is_distance and not is_harmless(column.heading) and positions_in(guess, column, unit):
+            role = PREVIOUS if column.hinted is PREVIOUS else POSITION
+            guess.recast(column, role, _BY_FIGURES, unit=unit, is_vague=True)
 
 
 def _find_end(guess: Guess) -> None:
@@ -143,10 +169,13 @@ def _settle_beside(guess: Guess, anchor: Column, end: Column | None) -> None:
             guess.assign(column, LENGTH)
         elif column.role is POSITION and end and guess.get(roles.STATION, roles.NAME):
             guess.assign(column, POSITION, "where the station stands, between the row's ends")
-        elif not column.unit and not column.is_given:
+        elif not column.is_given and (
+            not column.unit or (column.why == _BY_FIGURES and _turns(guess, column))
+        ):
             guess.leave(column, f"{anchor.heading!r} gives the positions")
     is_alone = not end and not others and not anchor.is_given
-    if is_alone and anchor.is_vague and "distance" in mentioned(anchor.heading, "cells"):
+    is_distance = anchor.why == _BY_FIGURES or "distance" in mentioned(anchor.heading, "cells")
+    if is_alone and anchor.is_vague and is_distance:
         _settle_bare_distance(guess, anchor)
     elif is_alone and not _first_row_has_values(guess) and _last_row_has_values(guess):
         why = "only the first row has no limit or gradient, so each row ends its stretch"
@@ -156,8 +185,7 @@ def _settle_beside(guess: Guess, anchor: Column, end: Column | None) -> None:
 def _settle_bare_distance(guess: Guess, column: Column) -> None:
     """A column that is headed just "Distance" holds positions, or the length of each row."""
     own = _lengths(guess, column)
-    steps = [b - a for a, b in pairwise(filter(None, own))]
-    turns = min(sum(step <= 0 for step in steps), sum(step >= 0 for step in steps))
+    turns = _turns(guess, column)
     has_legs = guess.get(roles.END_STATION) is not None and own[0] != 0
     if turns > 1 or (turns and has_legs):
         why = "its figures rise and fall"
@@ -250,6 +278,12 @@ def _lengths(guess: Guess, column: Column) -> list[float]:
     """Each row's figure in metres, with 0 for a blank, and for all if one cannot be read."""
     given = iter(positions_in(guess, column, column.unit))
     return [0.0 if is_blank(cell) else next(given, 0.0) for cell in guess.cells(column)]
+
+
+def _turns(guess: Guess, column: Column) -> int:
+    """How many steps of a column stand still, or go against most of the others."""
+    steps = [b - a for a, b in pairwise(filter(None, _lengths(guess, column)))]
+    return min(sum(step <= 0 for step in steps), sum(step >= 0 for step in steps))
 
 
 def _steps_of(guess: Guess, column: Column) -> list[float]:

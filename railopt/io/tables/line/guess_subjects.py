@@ -121,8 +121,8 @@ def _settle_gradients(guess: Guess) -> None:
                 with_unit(guess, guess.assign(column, column.role))
         else:
             guess.insist(fall, "is positive downhill here?", FALL.title, GRADIENT.title)
-    elif column := guess.choose(GRADIENT, RISE):
-        column = with_unit(guess, guess.assign(column, GRADIENT))
+    elif chosen := guess.choose(GRADIENT, RISE):
+        column = with_unit(guess, guess.assign(chosen, GRADIENT))
         if (note := _note_on_signs(guess)) and not column.is_given:
             guess.assume(column, FALL, f"the note {quoted(note)} turns its signs", column.unit)
         else:

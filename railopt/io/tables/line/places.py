@@ -87,7 +87,7 @@ class Places:
         if column.role is LENGTH:
             steps = [first, *others][:-1]
         else:
-            steps = table.filled(column, [0.0, *others])[1:]
+            steps = [*table.filled(column, [0.0, *others])[1:]]
             if first:
                 table.remarks.append(
                     f"the line starts at the first row; the {first:.10g} m before it are not used"

@@ -116,7 +116,7 @@ def _remark_on_systems(table: Table, column: Column) -> None:
             by_voltage[digits, is_high] = text
         if current := mentioned(text, "cells") & {"alternating", "direct"}:
             by_current[min(current)] = text
-    systems = list(max(by_voltage.values(), by_current.values(), key=len))
+    systems = list(by_voltage.values() if len(by_voltage) > 1 else by_current.values())
     if len(systems) > 1:
         table.remarks.append(
             f"{column.heading!r} has {len(systems)} supply systems, {' and '.join(systems[:5])}; "

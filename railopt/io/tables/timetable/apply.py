@@ -150,7 +150,9 @@ def _events(table: Table, calls: list[_Call]) -> list[str]:
             call.station = name if word else call.station
         if not any(words):
             table.remarks.append("one time at a station is its departure, and the last an arrival")
-    kinds = {"arrival": "arrival", "pass": "passing"}
+    kinds = {"arrival": "arrival"}
+    if any(says(word, "departure") for word in words):  # Otherwise a p is Italian for departure.
+        kinds["pass"] = "passing"
     return [next((f for k, f in kinds.items() if says(word, k)), "departure") for word in words]
 
 

@@ -21,6 +21,7 @@ from railopt.io.tables.vocabulary import mentioned, says
 _NAMING = (roles.STATION, roles.END_STATION, roles.STOP)
 CHOICES = (*_NAMING, ARRIVAL, DEPARTURE, PASS, CLOCK, EVENT, RUN, DWELL, roles.MASS)
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])[.,]([0-5]\d?)")
+_QUARTER_MINUTES = re.compile(r"\d+([.,](00|15|30|45))?")
 _USUAL_S = {RUN: (40, 7200), DWELL: (10, 1200)}
 _USUAL_KMH = (10, 330)
 
@@ -28,7 +29,7 @@ _USUAL_KMH = (10, 330)
 def is_timetable(block: Block) -> bool:
     """Whether a table has times at stations."""
     names = block.has(roles.STATION, roles.NAME, roles.STOP, roles.POSITION, roles.START)
-    only_names = {column.role for column in block.columns} == {roles.STATION, UNKNOWN}
+    only_names = block.has(roles.STATION) and not block.has(roles.LIMIT, roles.GRADIENT)
     has_times = block.has(CLOCK, EVENT, RUN) or (only_names and has_clock_times(block.lines))
     return block.has(ARRIVAL, DEPARTURE) or (names and has_times)
 
@@ -70,8 +71,8 @@ def _recast_by_cells(guess: Guess) -> None:
             guess.recast(column, DWELL, "it holds figures")
         elif column.role is EVENT and has_figures:
             guess.recast(column, CLOCK, "it holds times")
-        elif column.role in (UNKNOWN, roles.TYPE) and _are_events(guess, column):
-            guess.recast(column, EVENT, "it says arrival or departure")
+        elif column.role is not roles.STATION and _are_events(guess, column):
+            guess.recast(column, EVENT, "it says arrival or departure", unit=None)
 
 
 def _are_events(guess: Guess, column: Column) -> bool:
@@ -123,6 +124,10 @@ def _settle_notation(guess: Guess, column: Column, timed: list[Column]) -> None:
         guess.assign(column, column.role, "it holds times of day", unit=HOURS_MINUTES)
     elif column.is_given and column.unit:
         return
+    elif column.unit == "min" and texts[2:] and all(map(_QUARTER_MINUTES.fullmatch, texts)):
+        readings = {"min": "2.30 is 138 s", MINUTES_SECONDS: "2.30 is 150 s"}
+        if any(re.search(r"[.,](15|30|45)", text) for text in texts):
+            guess.decide_unit(column, readings, "")
     elif dotted and all(t.isdigit() or _DOTTED_CLOCK.fullmatch(t) for t in texts):
         if column.unit == "h" or (are_numbers and not column.unit):
             _decide_clock_or_hours(guess, column, dotted, are_numbers)

@@ -144,8 +144,8 @@ def _complete_battery(fields: _Fields, remarks: list[str]) -> None:
         remarks.append("the usable capacity is not used; the capacity and its window give it")
         return
     spare = round((1 - usable / capacity) / 2, 12) if capacity else 0.0
-    low = fields.setdefault("battery.min_soc", spare)
-    high = fields.setdefault("battery.max_soc", 1 - spare)
+    low, high = fields.get("battery.min_soc", spare), fields.get("battery.max_soc", 1 - spare)
+    fields |= {"battery.min_soc": low, "battery.max_soc": high}
     if high > low:
         fields["battery.capacity_kwh"] = capacity = capacity or usable / (high - low)
         remarks.append(f"the usable {usable:g} kWh are {low:.0%} to {high:.0%} of {capacity:g} kWh")
@@ -168,7 +168,7 @@ def _complete_engines(fields: _Fields, remarks: list[str]) -> None:
         if "engines.slew_kw_per_s" not in fields:
             fields["engines.slew_kw_per_s"] = slew = rating / _ASSUMED_RUN_UP_S
             remarks.append(f"no slew rate is given for the engines; {slew:.3g} kW/s is assumed")
-    elif fields.keys() & {"engines.slew_kw_per_s", "engines.curve"} == set():
+    elif fields.keys().isdisjoint({"engines.slew_kw_per_s", "engines.curve"}):
         del fields["engines.count"]
         remarks.append("the engines are not used, since neither their power nor a curve is given")
     if "engines.count" in fields and "engines.curve" not in fields:

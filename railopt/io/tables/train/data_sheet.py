@@ -34,6 +34,8 @@ class Parameter(NamedTuple):
     decimal_mark: str | None
     remark: str = ""
     """The text beside it, and the heading of its part of the sheet."""
+    name: str = ""
+    """What ``--columns`` calls it: its label, or its place if another row has that label too."""
     part: str = ""
     """The part of the train that this heading names, such as the battery."""
 
@@ -59,9 +61,12 @@ def data_sheet(sheet: Sheet) -> DataSheet | None:
     return None
 
 
-def label_of(label: str, unit: str = "", part: str = "") -> tuple[Label, bool]:
+def label_of(label: str, unit: str = "", part: str = "", place: str = "") -> tuple[Label, bool]:
     """A label as the user's ``columns`` explain it, if they do, or else as the vocabulary does."""
-    own, meaning = read_label(label, unit, part), headings.given_for(label)
+    own, meaning = (
+        read_label(label, unit, part),
+        headings.given_for(place) or headings.given_for(label),
+    )
     if meaning is None:
         return own, False
     if headings.is_ignore(meaning):
@@ -96,6 +101,7 @@ def _labelled_rows(sheet: Sheet, index: int) -> DataSheet | None:
     named = next((line for line in lines if _key_at(line, index) == "name"), heading)
     trains = [text_of(named.at(i)) if named else str(i) for i in columns] if columns[1:] else [""]
     mark = {",": ".", ";": ","}.get(sheet.delimiter or "")
+    labels = Counter(text_of(line.at(index)) for line in own)
     parameters, rest, banner = [], [], ""
     for line in sheet.lines:
         label, values = text_of(line.at(index)), [line.at(i) for i in columns]
@@ -110,7 +116,8 @@ def _labelled_rows(sheet: Sheet, index: int) -> DataSheet | None:
                 parts = mentioned(banner, "train") & PARTS
                 part = min(parts) if len(parts) == 1 else ""
                 place = sheet.place(line)
-                parameters.append(Parameter(label, values, unit, place, mark, remark, part))
+                name = label if label and labels[label] == 1 else place
+                parameters.append(Parameter(label, values, unit, place, mark, remark, name, part))
             elif label:
                 banner = label
                 # It may head a table of forces instead.

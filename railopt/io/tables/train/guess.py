@@ -18,10 +18,15 @@ from railopt.io.tables.train.values import Figure, figure_in, in_own_unit, unit_
 TEXTS = ("name", "description", "engines.curve", "battery.soc_window", FORMULA)
 ADDED_UP = ("auxiliary_power_kw", "payload_t", "tare_t")
 """The keys whose rows are summed, if the user gives them to several."""
-_MATTERING_UNITS = ("mass_t", "max_speed_kmh", "max_traction_power_kw", "max_traction_force_kn")
-_MATTERING_UNITS += ("battery.capacity_kwh", "max_acceleration_ms2", "engines.slew_kw_per_s")
-_MATTERING_WORDS = {"mass", "power", "force", "efficiency", "resistance", "adhesion", "auxiliary"}
-_MATTERING_WORDS |= {"rotating", "payload", "deceleration", "soc", "c_rate", "charge", "discharge"}
+# A row that is not understood matters if it has a unit of one of these keys, or one of these words.
+_MATTERING_KEYS = (
+    *("mass_t", "max_speed_kmh", "max_traction_power_kw", "max_traction_force_kn"),
+    *("battery.capacity_kwh", "max_acceleration_ms2", "engines.slew_kw_per_s", *davis.FIELDS),
+)
+_MATTERING_WORDS = {
+    *("mass", "power", "force", "efficiency", "resistance", "adhesion", "auxiliary", "rotating"),
+    *("payload", "deceleration", "soc", "c_rate", "charge", "discharge"),
+}
 _IDLE_UNIT = re.compile(r"k?V( ?[AD]C)?|Hz|A|Ah|bar|mm|l|s|min|h")
 GUESSED = "no other row can give it"
 _NEEDED = ("mass_t", "max_speed_kmh", "max_traction_force_kn", "max_deceleration_ms2")
@@ -62,7 +67,7 @@ class Row:
     def assignment(self, source: str) -> Assignment:
         """It as a line of the mapping."""
         unit = self.unit if self.key not in (None, IGNORE) else ""
-        return Assignment(source, self.parameter.label, self.key or IGNORE, unit, self.why)
+        return Assignment(source, self.parameter.name, self.key or IGNORE, unit, self.why)
 
     def leave(self, why: str) -> None:
         """Settle that it is not used."""
@@ -93,7 +98,9 @@ def guess_rows(source: str, parameters: list[Parameter], train: int) -> list[Row
 
 def _row(parameter: Parameter, cell: Cell) -> Row:
     beside = "" if is_blank(parameter.unit) else parameter.unit
-    label, is_given = label_of(parameter.label, beside or unit_of(cell), parameter.part)
+    label, is_given = label_of(
+        parameter.label, beside or unit_of(cell), parameter.part, parameter.place
+    )
     units = [label.unit] if is_given and label.unit not in ("", OWN_UNIT) else [beside, label.unit]
     row = Row(
         parameter, cell, label.key, units, label.meanings, GIVEN if is_given else "by its label"
@@ -123,7 +130,7 @@ def _settle_needed(rows: list[Row]) -> None:
 
 def _doubt_of(row: Row) -> str | None:
     """Why a row cannot be settled by itself. One that is not understood may be harmless."""
-    label = row.parameter.label
+    label = row.parameter.name
     is_of_whole = row.key not in (None, IGNORE, *TEXTS) and "each" not in row.meanings
     if is_of_whole and row.why != GIVEN and (share := SHARE.search(row.parameter.remark)):
         return f"is said to be {share[0]!r}; give that of the whole train"
@@ -136,9 +143,7 @@ def _doubt_of(row: Row) -> str | None:
             "is a store that a data sheet cannot describe. Give it to a study in Python as a "
             f"railopt.Storage; or give {advice(label, 'battery.capacity_kwh', IGNORE)}"
         )
-    has_unit = bool(unit) and any(
-        labels.fits(unit, key) for key in (*_MATTERING_UNITS, *davis.FIELDS)
-    )
+    has_unit = bool(unit) and any(labels.fits(unit.split()[0], key) for key in _MATTERING_KEYS)
     is_aside = "aside" in row.meanings or _IDLE_UNIT.fullmatch(unit)
     is_named = row.meanings & _MATTERING_WORDS and not is_aside
     if row.why == GIVEN:
@@ -165,7 +170,7 @@ def _settle_rival(row: Row, best: Row) -> str | None:
         row.leave(f"the same as {other}")
     else:
         both = ", or give both this key to add them up" if key in ADDED_UP else ""
-        return f"and {other} both give {key}. Give {advice(row.parameter.label, key, IGNORE)}{both}"
+        return f"and {other} both give {key}. Give {advice(row.parameter.name, key, IGNORE)}{both}"
     return None
 
 
@@ -187,7 +192,7 @@ def _settle_masses(rows: dict[str, Row]) -> list[tuple[Row, str]]:
     parts = load + (tare.amount() if tare else 0)
     is_included = "loaded" in mass.meanings or mass.why == GIVEN
     if payload and not is_included and not (tare and abs(parts - mass.amount()) <= 0.01 * parts):
-        label, more = mass.parameter.label, mass.amount() + load
+        label, more = mass.parameter.name, mass.amount() + load
         cause = (
             f"has two readings: does the mass include {quoted(payload.parameter.label)}? If so, it "
             f"is {mass.amount():g} t, and if not {more:g} t. Give "
@@ -230,7 +235,7 @@ def _settle_shares(rows: dict[str, Row]) -> list[tuple[Row, str]]:
         ]
         if len(usual) != 1 and count != 1:
             cause = f"has two readings: is {power.amount():g} kW that of all motors, or of each?"
-            return [(power, f"{cause} Give {advice(power.parameter.label, *readings)}")]
+            return [(power, f"{cause} Give {advice(power.parameter.name, *readings)}")]
         power.key, power.why = (*usual, *readings)[0], "only that is a usual power for the mass"
     motor = next((row for row in rows.values() if row.key == "motor_power_kw"), None)
     if motor and not count:

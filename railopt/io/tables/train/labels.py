@@ -20,7 +20,7 @@ _ENDINGS = {
     "_wh_per_kg": (Quantity({"Wh/kg": 1, "kWh/t": 1}, {}), "density"),
     "_mj_per_kg": (Quantity({"MJ/kg": 1}, {}), ""),
     "_kg_per_l": (Quantity({"kg/l": 1}, {}), ""),
-    "_per_kwh": (Quantity({"per kWh": 1}, {"per kWh": "/kWh EUR/kWh GBP/kWh USD/kWh"}), ""),
+    "_per_kwh": (Quantity({"per kWh": 1}, {"per kWh": "EUR/kWh GBP/kWh USD/kWh"}), ""),
     "_kg": (Quantity({"kg": 1}, {}), ""),
     "_s": (units.TIME, ""),
     "_t": (units.MASS, "mass"),

@@ -17,7 +17,7 @@ _AFTERTHOUGHT = re.compile(r" \((?![^()]*/[hs]\)$)[^()]*\)$| \(\d[^()]*\)$| ?= ?
 class Figure(NamedTuple):
     """A cell such as ``8 x 190 kW``."""
 
-    count: int
+    times: int
     number: float
     unit: str
 
@@ -29,8 +29,8 @@ def figure_in(cell: Cell, decimal_mark: str | None) -> Figure:
     if cell in UNREADABLE:
         raise ValueError(UNREADABLE[cell])
     text = _AFTERTHOUGHT.sub("", _ABOUT.sub("", tidy(cell)))
-    if times := _TIMES.match(text):
-        return Figure(int(times[1]), *parse(text[times.end() :], decimal_mark, cell))
+    if found := _TIMES.match(text):
+        return Figure(int(found[1]), *parse(text[found.end() :], decimal_mark, cell))
     return Figure(1, *parse(text, decimal_mark, cell))
 
 
