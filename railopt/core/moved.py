@@ -18,6 +18,8 @@ _MOVED = {
     },
     "errors": "core.errors",
     "data.load": "io.load",
+    "studies.common.duty": "planning.duty.duty",
+    "studies.simulate.result": "studies.common.run_result",
     "solvers.wheel_solver": "solvers.plugins.wheel_solver",
     "studies.bench": "experiments.bench",
     "studies.reproduce": "experiments.reproduce",

@@ -1,4 +1,4 @@
-"""railopt's interface as plain data. ``version1/interface.json`` is this at commit 77dea41."""
+"""railopt's interface as plain data. ``versionN/interface.json`` is this at each release."""
 
 import inspect
 from importlib import import_module
@@ -15,10 +15,16 @@ DOCUMENTED = {
     "railopt.models.battery": "battery_block",
     "railopt.models.engines": "engines_block",
     "railopt.models.fuel_cell": "fuel_cell_block",
-    "railopt.models.motion": "motion_block",
+    "railopt.models.motion": "motion_block plan_of",
     "railopt.models.timed_motion": "timed_motion_block",
+    "railopt.errors": "InfeasibleError InputError RailoptError SolveError",
+    "railopt.data.load": "load load_journey load_track load_train",
+    "railopt.models.limits": "update_effort",
+    "railopt.physics.motion.replay": "replay",
+    "railopt.solvers.feasibility": "check_solution violations",
     "railopt.solvers.milp": "solve_milp",
-    "railopt.solvers.search": "GA Mayfly NSBA NSGA2 PSO Seeker",
+    "railopt.solvers.minlp": "Decomposition Hints",
+    "railopt.solvers.search": "GA Mayfly NSBA NSGA2 PSO RandomSearch Seeker",
     "railopt.physics.flat_out": "flat_out",
     "railopt.studies.bench": "bench BenchResult",
     "railopt.studies.check": "check CheckResult",
@@ -31,6 +37,7 @@ DOCUMENTED = {
     "railopt.studies.reproduce": "reproduce ReproduceResult",
     "railopt.studies.result": "Result",
     "railopt.studies.simulate": "simulate RunResult",
+    "railopt.studies.size": "size SizeResult",
     "railopt.studies.supply": "supply SnapshotResult SupplyResult",
     "railopt.studies.sweep": "sweep SweepResult",
 }
@@ -38,6 +45,7 @@ MODELS = {
     "build_drive": (["city-metro", "metro-train"], {"supplement_pct": 9, "to_stop": 2}),
     "build_hybrid": (["city-metro", "class-150-hydrogen"], {"supplement_pct": 9, "to_stop": 2}),
     "build_engines": (["qom-track", "class-185"], {}),
+    "build_dwell": (["guangzhou-line-2"], {}),
 }
 
 

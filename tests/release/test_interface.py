@@ -1,4 +1,4 @@
-"""Programs written against commit 77dea41 keep working."""
+"""Programs written against commits 77dea41 and 78669eb keep working."""
 
 import json
 import shutil
@@ -12,26 +12,37 @@ from railopt.core.moved import _MOVED
 from tests.release.interface import callable_at, components_of, flags_of, shape_of
 
 STORED = Path(__file__).parent / "version1"
-RELEASED = json.loads((STORED / "interface.json").read_text())
+RELEASES = {
+    file.parent.name: json.loads(file.read_text())
+    for file in STORED.parent.glob("*/interface.json")
+}
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_a_name_keeps_its_place_keywords_and_members(path):
-    then, now = RELEASED["names"][path], shape_of(callable_at(path))
+def each_of(kind):
+    return [
+        pytest.param(name, then, id=f"{version}-{name}")
+        for version, released in sorted(RELEASES.items())
+        for name, then in released[kind].items()
+    ]
+
+
+@pytest.mark.parametrize(("path", "then"), each_of("names"))
+def test_a_name_keeps_its_place_keywords_and_members(path, then):
+    now = shape_of(callable_at(path))
     assert now["positional"][: len(then["positional"])] == then["positional"]
     assert set(now["required"]) <= set(then["required"])
     assert set(then["keywords"]) <= set(now["keywords"])
     assert set(then["members"]) <= set(now["members"])
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_a_command_keeps_its_flags(command):
-    assert set(RELEASED["flags"][command]) <= set(flags_of(command))
+@pytest.mark.parametrize(("command", "then"), each_of("flags"))
+def test_a_command_keeps_its_flags(command, then):
+    assert set(then) <= set(flags_of(command))
 
 
-@pytest.mark.parametrize("builder", RELEASED["components"])
-def test_a_model_keeps_its_components(builder):
-    assert set(RELEASED["components"][builder]) <= set(components_of(builder))
+@pytest.mark.parametrize(("builder", "then"), each_of("components"))
+def test_a_model_keeps_its_components(builder, then):
+    assert set(then) <= set(components_of(builder))
 
 
 @pytest.mark.parametrize("old", _MOVED)

@@ -1,4 +1,4 @@
-"""What commit 77dea41 wrote (format version 1) opens whole. Figures are not stored."""
+"""What commits 77dea41 and 78669eb wrote (format versions 1 and 2) opens whole."""
 
 import json
 import tarfile
@@ -11,18 +11,24 @@ import pytest
 import railopt
 
 STORED = Path(__file__).parent / "version1"
-RESULTS = """bench check drive drive-journey dwell engines engines-milp hybrid hybrid-battery pareto
-reproduce simulate snapshot supply sweep""".split()  # noqa: SIM905
+IN_BOTH = "bench check drive dwell engines hybrid pareto simulate snapshot supply sweep"
+RESULTS = [f"version{number}/results/{name}" for number in (1, 2) for name in IN_BOTH.split()]
+RESULTS += [
+    *(f"version1/results/{name}" for name in ("drive-journey", "engines-milp", "hybrid-battery")),
+    "version1/results/reproduce",
+    "version2/results/size",
+]
 ABOUT_THE_FOLDER = {"format", "format_version", "result", "command", "input_sha256", "versions"}
-ABOUT_THE_FOLDER |= {"parts", "tables"}
+ABOUT_THE_FOLDER |= {"parts", "tables", "files", "saved_inputs"}
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
-    with tarfile.open(STORED / "results.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder / "results"
+    for file in STORED.parent.glob("*/results.tar.xz"):
+        with tarfile.open(file) as archive:
+            archive.extractall(folder / file.parent.name, filter="data")
+    return folder
 
 
 def assert_holds(found, stored, place):
@@ -59,7 +65,14 @@ def test_a_stored_result_opens_whole_and_can_be_shown(results, name):
     assert "None" not in repr(result)
     assert all("None" not in "".join(row) for row in result.details())
     assert all(len(frame) for frame in result.detail_tables().values())
-    assert railopt.figures(result) or name == "check"
+    assert railopt.figures(result) or result.study == "check"
+
+
+@pytest.mark.parametrize("name", ["drive", "simulate"])
+def test_a_stored_result_is_repeated_from_its_own_inputs(results, name):
+    folder = results / "version2/results" / name
+    stored, again = railopt.load_result(folder), railopt.repeat(folder)
+    assert again.energy_kwh == pytest.approx(stored.energy_kwh, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ class Answer(NamedTuple):
     report: SolveReport
     plan: Incumbent
     holding: set[int]
-    """The ids of the constraints that the compiled model shows to hold, to spare the check."""
+    """The ids of the constraints that the check may pass over."""
 
 
 class Decomposition:
@@ -186,6 +186,10 @@ class Decomposition:
         if self.best is not None:
             self.best.state.restore()
 
+    def holding(self) -> set[int]:
+        """The ids of the constraints that the compiled model shows to hold."""
+        return self._relaxation.compiled.holding()
+
     def solve(self, milp_options: Mapping[str, Any] | None = None) -> Answer:
         """Every step in turn."""
         relaxation, hints = self._relaxation, self.hints
@@ -205,7 +209,7 @@ class Decomposition:
     def _answer(self, report: SolveReport, plan: Incumbent) -> Answer:
         objective, sense = self._sense * plan.cost, int(self._sense)
         report = replace(report, objective=objective, sense=sense, iterations=self.iterations)
-        return Answer(report, plan, self._relaxation.compiled.holding())
+        return Answer(report, plan, self.holding())
 
     def _relax(self, box: Box) -> float:
         relaxation, self._start = self._relaxation, self.state()
