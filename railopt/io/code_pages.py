@@ -29,6 +29,11 @@ class CodePage(NamedTuple):
     """Why it may well be wrong, if it may."""
 
     @property
+    def fits_no_language(self) -> bool:
+        """Whether the names look wrong even in this guess."""
+        return self.doubt == _NO_LANGUAGE
+
+    @property
     def remark(self) -> str:
         """What a reader says of a file that it read so."""
         doubt = f", though {self.doubt}" if self.doubt else ""
@@ -53,7 +58,7 @@ def code_page_of(content: bytes) -> CodePage:
         return CodePage(best, _TITLES[best])
     latin = _likeliest_latin(sample)
     is_mixed = re.search(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]", sample)
-    if _is_western(western) or not fitting or (is_mixed and latin.doubt != _NO_LANGUAGE):
+    if _is_western(western) or not fitting or (is_mixed and not latin.fits_no_language):
         return latin
     return _likeliest_of_other_scripts(sample, fitting)
 

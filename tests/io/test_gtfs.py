@@ -240,14 +240,17 @@ def test_a_code_page_is_found_from_the_names(read, encoding, names):
     assert any("not valid UTF-8" in remark for remark in track.notices)
 
 
-@pytest.mark.parametrize(
-    ("encoding", "names"),
-    [("cp1257", ("Rīga", "Ogre")), ("cp1253", ("Αθήνα", "Λάρισα")), ("cp949", ("서울", "부산"))],
-)
-def test_a_code_page_that_is_in_doubt_is_asked_for(read, encoding, names):
+def test_a_code_page_that_fits_no_language_is_asked_for(read):
+    names = "Αθήνα", "Λάρισα"
     with pytest.raises(InputError, match=r"stops.txt: not UTF-8.*--encoding"):
-        read(named(encoding, *names), "#T")
-    assert read(named(encoding, *names), "#T", encoding=encoding).stop_names == names
+        read(named("cp1253", *names), "#T")
+    assert read(named("cp1253", *names), "#T", encoding="cp1253").stop_names == names
+
+
+def test_a_feed_that_fits_two_code_pages_is_read_as_it_always_was_with_both_named(read):
+    track = read(named("cp1252", "Nîmes", "Arles"), "#T")
+    assert track.stop_names == ("Nîmes", "Arles")
+    assert any("'Nîmes' may be 'Nīmes', in cp1257" in remark for remark in track.notices)
 
 
 def test_a_table_is_read_though_its_code_page_is_in_doubt(read):

@@ -35,7 +35,7 @@ class Feed:
         if not unknown:
             return None
         guess = code_page_of(b"\n".join(unknown))
-        if guess.doubt and named[0] in unknown:
+        if guess.fits_no_language and named[0] in unknown:
             raise self.error(
                 "stops",
                 f"not UTF-8, as GTFS asks, and {guess.doubt}; give its code page, as in "
