@@ -165,7 +165,8 @@ def _goal(built: BuiltDriving, has_duals: bool) -> Goal:
     on_time, suffix, slope = model.component("on_time"), model.component("dual"), None
     if has_duals and on_time is not None and suffix is not None:
         duals = [suffix.get(row) if row.active else None for row in on_time.values()]
-        slope = None if None in duals else float(span_times @ duals / span_times.sum())
+        if None not in duals:
+            slope = float(np.average(np.array(duals, dtype=float), weights=span_times))
     return Goal(active[0].name, float(value_of(active[0].expr)), slope)
 
 
