@@ -91,7 +91,10 @@ class Confirmer:
                 notice(f"the low end of the range of {name} works already, so less may work too")
             return chosen, None
         if not isinstance(failed.error, InfeasibleError):
-            notice(f"with {failed.design} the full model was not solved, which proves nothing")
+            notice(
+                f"with {failed.design} the full model was not solved, which proves nothing, so far "
+                f"less may do ({failed.error})"
+            )
         size, why = failed.design.sizes[name], str(failed.error)
         return chosen, Smaller(name=name, size=size, is_proved=failed.is_proved, reason=why)
 
