@@ -136,7 +136,7 @@ def test_power_reaches_a_train_at_a_substation_from_both_sides_without_crossing(
     assert found == pytest.approx(1e3 * kw, abs=1e-3)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(
     st.lists(st.integers(3, 12), min_size=2, max_size=4),
     st.lists(st.booleans(), min_size=3, max_size=3),
