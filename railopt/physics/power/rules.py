@@ -103,7 +103,7 @@ def _following(powertrain: Powertrain, load: Load, counted_on: list[Storage]) ->
         least, most = store.limits(places)
         reserve = _reserve(powertrain, load, store) if store is stores[0] else store.floor_kwh
         needs_reserve |= reserve > store.floor_kwh
-        orders.append(Order(store, least * is_fed, least, most, reserve=reserve))
+        orders.append(Order(store, np.where(is_fed, least, 0.0), least, most, reserve=reserve))
     sure = *powertrain.feeds, *powertrain.generators, *counted_on
     needed = needed_kw(replace(powertrain, sources=sure), load)
     total = sum(generator.rated_kw for generator in powertrain.generators)
@@ -167,10 +167,11 @@ def follow_plan(planned: Dispatch, load: Load) -> Dispatch:
             power, running, *_ = planned.flows[generator.name]
             more = np.maximum(needed - burnt, 0.0) * generator.rated_kw / total
             is_short = (needed > generator.min_kw + slack) | (load.demand_kw > others + slack)
-            units = np.ceil((power + more - slack) / generator.power_kw[-1]) * is_short
-            least = np.where(discards | (more > 0), power + more, needed * (len(generators) == 1))
+            units = np.where(is_short, np.ceil((power + more - slack) / generator.power_kw[-1]), 0)
+            alone_kw = needed if len(generators) == 1 else 0.0
+            least = np.where(discards | (more > 0), power + more, alone_kw)
             least = np.maximum(least, power + beyond_peak * power / np.maximum(burnt, 1e-9))
-            wish = np.minimum(power * (1 + trim * ~discards), power.max())
+            wish = np.where(discards, power, np.minimum(power * (1 + trim), power.max()))
             burning.append(_burning(generator, load, wish, least, np.maximum(running, units)))
         return dispatch(powertrain, load, orders + burning)
 

@@ -113,7 +113,7 @@ def _units_needed(powertrain: Powertrain, load: Load) -> Floats:
     others = powertrain.most_kw(load.places, [*powertrain.feeds, *powertrain.stores])
     ramping = np.maximum(needed_kw(powertrain, load), needed_kw(powertrain, load, backwards=True))
     is_needed = (ramping > generator.min_kw + 1e-6) | (load.demand_kw > others * 1.001 + 1e-6)
-    return np.asarray(is_needed * np.maximum(np.ceil(ramping / generator.power_kw[-1] - 1e-3), 1))
+    return np.where(is_needed, np.maximum(np.ceil(ramping / generator.power_kw[-1] - 1e-3), 1), 0)
 
 
 def _nonlinear_rules(model: Model, powertrain: Powertrain) -> list[Block]:
