@@ -71,7 +71,8 @@ def acceleration_under(
     vehicle: Vehicle, here: Conditions, force: Quantity, speed: Quantity, square: Quantity
 ) -> Quantity:
     """The acceleration that a net wheel force gives."""
-    return (force - wheel_force(vehicle, here, 0.0, speed, square)) / here.inertia
+    per_inertia = 1 / here.inertia  # A kernel then divides once for a place, and not in each step.
+    return (force - wheel_force(vehicle, here, 0.0, speed, square)) * per_inertia
 
 
 @law
