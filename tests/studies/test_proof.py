@@ -165,7 +165,7 @@ def test_a_store_is_ruled_out_exactly_where_it_is_too_small(duty):
     with pytest.raises(InfeasibleError):
         convex_run(duty, stored(0.95 * needed))
     run = convex_run(duty, stored(10.0))
-    assert run.levels_at(duty.route.stops)["battery"] == pytest.approx([10, 10 - needed], abs=0.01)
+    assert run.cost == pytest.approx(needed, abs=0.01)
 
 
 def test_a_resistive_loss_counts(duty):
@@ -211,12 +211,12 @@ def test_a_plan_that_charges_under_a_wire_takes_the_time_that_it_counts():
     duty = pose_duty(track, ideal_train(battery={"capacity_kwh": 9.0}), {"time_s": 200.0})
 
     def outlines(places):
-        return stored(10.0)(places) | {"wire": Outline(0.0, 30.0 * places.wired)}
+        return stored(10.0)(places) | {"wire": Outline(0.0, 300.0 * places.wired)}
 
     run = convex_run(duty, outlines)
     under_wire = np.diff(run.trajectory.arrival_at(np.array([900.0, 1100.0])))[0]
     assert run.trajectory.running_time == pytest.approx(200, abs=0.2)
-    assert run.energy_kwh["wire"].sum() == pytest.approx(30 * under_wire / 3600, rel=0.01)
+    assert run.energy_kwh["wire"].sum() == pytest.approx(300 * under_wire / 3600, rel=0.01)
 
 
 def test_a_start_that_waits_is_kept_if_solving_it_again_fails(monkeypatch):

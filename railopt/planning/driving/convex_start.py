@@ -44,20 +44,8 @@ class ConvexRun:
     """Whether the model counted time that the plan's speeds do not take."""
     time: Floats
     """From the start, at the ends of the steps; a dwell is a step even if it takes no time."""
-    position: Floats
-    """At those times."""
     energy_kwh: dict[str, Floats]
     """What each source gives the bus in each step."""
-    levels: dict[str, Floats]
-    """Of each source that has a store, at the ends of the steps."""
-
-    def levels_at(self, stops: Floats, leaving: bool = False) -> dict[str, Floats]:
-        """The levels on arriving at some stops, or on leaving them."""
-        if leaving:
-            at = np.searchsorted(self.position, stops, "right") - 1
-        else:
-            at = np.searchsorted(self.position, stops)
-        return {name: level[at] for name, level in self.levels.items()}
 
 
 def convex_run(
@@ -124,11 +112,5 @@ def read_run(model: Model, duty: Duty) -> ConvexRun:
         cost=float(model.cost.values()[0]),
         waits=waiting > _WAITING_S + _WAITING_SHARE * duty.fastest.running_time,
         time=np.append(0.0, np.cumsum(duration)),
-        position=cells.grid[np.append(0, np.cumsum(steps.is_moving))],
         energy_kwh={name: values_of(block.energy_kwh) for name, block in sources.items()},
-        levels={
-            name: values_of(block.level)
-            for name, block in sources.items()
-            if block.component("level") is not None
-        },
     )
