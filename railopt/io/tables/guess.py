@@ -46,14 +46,16 @@ class Guess(Table):
                     f"columns: {self.name(column)!r} cannot be {meaning!r} in this table; choose "
                     f"from {self._titles()} or ignore, with any unit in brackets"
                 )
+            if not self._holds(column):
+                self.leave(column, "empty")
 
     def find(self, *wanted: Role) -> list[Column]:
-        """The columns with one of these roles that hold anything and are not yet settled."""
+        """The columns with one of these roles that are not yet settled."""
         return [c for c in self.unsettled() if c.role in wanted]
 
     def unsettled(self) -> list[Column]:
-        """The columns that hold anything and are not yet settled."""
-        return [c for c in self.columns if c.index not in self._settled and self._holds(c)]
+        """The columns that are not yet settled."""
+        return [c for c in self.columns if c.index not in self._settled]
 
     def recast(self, column: Column, role: Role, why: str, **changes: Any) -> Column:
         """Give a column the role that its cells suggest, without settling it."""
@@ -153,11 +155,8 @@ class Guess(Table):
                 self.leave(column, "nothing in it seems to change the answer")
         if any("=MEANING" in doubt for doubt in self.doubts):
             self.doubts.append(f"A MEANING is one of: {self._titles()}")
-        for column in self.columns:
-            if column.index not in self._settled:
-                self.leave(column, "empty")
         unused = [c for c in self.columns if c.role is UNUSED and not c.is_given]
-        if names := [repr(self.name(column)) for column in unused if self._holds(column)]:
+        if names := [repr(self.name(column)) for column in unused if column.why != "empty"]:
             self.remarks.append(f"columns not used: {', '.join(names[:100])}")
 
     def settled(self) -> list[Assignment]:

@@ -152,14 +152,18 @@ def _best_header(sheet: Sheet, start: int, end: int) -> _Header | None:
     def merit(header: _Header) -> tuple[int, int, int]:
         return _score(header.columns), header.end, header.start
 
-    def has_title(header: _Header) -> bool:
-        """Whether its top row is one cell, above a row of headings that needs no other."""
-        last = (plain_reading(text_of(cell)) for cell in lines[header.end - 1].cells)
-        is_whole = sum(bool(column and column.unit) for column in last) > 2
-        return is_whole and _filled(lines[header.start]) == 1
-
-    candidates = [header for header in candidates if not has_title(header)]
+    candidates = [header for header in candidates if not _takes_too_much(lines, header)]
     return max(filter(is_header, candidates), key=merit, default=None)
+
+
+def _takes_too_much(lines: Sequence[Line], header: _Header) -> bool:
+    """Whether a header starts with a title, or ends with a row that only names a station."""
+    first, last = lines[header.start], lines[header.end - 1]
+    plain = (plain_reading(text_of(cell)) for cell in last.cells)
+    if _filled(first) == 1 and sum(bool(column and column.unit) for column in plain) > 2:
+        return True
+    names = [c for c in header.columns if c.role is roles.STATION and first.at(c.index) != ""]
+    return last is not first and _filled(last) == 1 and any(last.at(c.index) for c in names)
 
 
 def _score(columns: list[Column]) -> int:
@@ -212,9 +216,7 @@ def _joined(parts: list[str], index: int, sheet: str) -> Column:
     if whole.role is not UNKNOWN or whole.is_given:
         return whole
     if len(kept) > 1 and (upper := column_for(kept[0], index, sheet)).is_given:
-        # A name under it is the first row of data, and no part of the heading.
-        is_name = upper.role is roles.STATION and recognise(kept[1]).role is UNKNOWN
-        return whole if is_name else upper
+        return upper
     for skipped in range(1, len(kept)):
         rest = column_for(" ".join(kept[skipped:]), index, sheet)
         group = recognise(" ".join(kept[:skipped]))

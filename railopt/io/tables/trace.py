@@ -90,6 +90,8 @@ def _settle_time(guess: Guess) -> None:
     column, first = guess.assign(column, CLOCK), text_of(guess.given(column)[0])
     if re.fullmatch(r"\d+:\d\d[.,]\d+" if column.unit != "min" else r"\d+:.*", first):
         guess.assign(column, CLOCK, "it holds minutes and seconds", unit=MINUTES_SECONDS)
+    elif column.unit == "h" and re.fullmatch(r"0[1-9]\.[0-5]\d", first):
+        guess.assume(column, CLOCK, "its figures after the point are minutes", HOURS_MINUTES)
     elif _has_clock(guess, column) or (not column.unit and guess.find(DATE)):
         guess.choose(DATE)
         guess.choose(ZONE)
@@ -105,7 +107,11 @@ def _has_clock(table: Table, column: Column) -> bool:
     cells = table.cells(column)
     first = text_of(cells[0])
     is_packed = not column.unit and (PACKED_STAMP.match(first) or _DOTTED.fullmatch(first))
-    return bool(is_packed) or any(":" in cell for cell in cells if isinstance(cell, str))
+    return (
+        bool(is_packed)
+        or column.unit == HOURS_MINUTES
+        or any(":" in cell for cell in cells if isinstance(cell, str))
+    )
 
 
 def _looks_like(guess: Guess, column: Column, is_whole: bool) -> str | None:
@@ -166,7 +172,10 @@ def _stamp(cell: Cell, column: Column) -> Stamp | None:
         return None
     if (isinstance(cell, float) and column.role is DATE) or PACKED_STAMP.match(text_of(cell)):
         return stamp_of(f"{cell:.0f}" if isinstance(cell, float) else cell)
-    if column.role is CLOCK and _DOTTED.fullmatch(str(cell)):
+    is_dotted = _DOTTED.fullmatch(str(cell)) or (
+        column.unit == HOURS_MINUTES and ":" not in str(cell)
+    )
+    if column.role is CLOCK and isinstance(cell, str) and is_dotted:
         return stamp_of(str(cell).replace(".", ":"))
     if isinstance(cell, float) or (column.role is CLOCK and tidy(cell).replace(".", "").isdigit()):
         return Stamp(None, read_number(cell, column, "."))

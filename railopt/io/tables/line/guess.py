@@ -64,10 +64,13 @@ def refuse_logged_run(guess: Guess) -> None:
         # Limits are multiples of 5, be it in km/h or in mph, and change less often than each row.
         odd = {v for v in values if all(abs(v / s - round(v / s)) > 0.05 for s in (5, 8.04672))}
         starts_at_rest = bool(values) and values[0] < min(10, max(values) / 5)
-        is_timed = bool(guess.find(roles.CLOCK, roles.DATE))
+        is_timed = bool(guess.find(roles.CLOCK, roles.DATE, roles.TRACTION))
+        times = [t for c in guess.find(roles.CLOCK)[:1] for t in guess.figures(c, c.role, "s")]
+        is_sampled = len(times) > 3 and len({b - a for a, b in pairwise(times)}) == 1
         is_measured = "measured" in mentioned(column.heading, "unknown")
+        has_profile = guess.find(roles.GRADIENT, roles.ALTITUDE)
         is_uneven = len(odd) > len(set(values)) / 2
-        if (is_timed and (starts_at_rest or is_measured)) or (
+        if (is_timed and (starts_at_rest or is_measured or (is_sampled and not has_profile))) or (
             is_uneven and (starts_at_rest or (is_timed and len(odd) > 3))
         ):
             raise InputError(
@@ -164,6 +167,8 @@ def _figures_look_like(guess: Guess, column: Column) -> str | None:
     has_profile = guess.get(roles.GRADIENT, roles.FALL, roles.ALTITUDE)
     if not column.heading:
         return "holds figures"
+    if mentioned(column.heading, "headings") & {"curve", "altitude"}:
+        return "its heading names something that changes the answer"
     if not guess.get(*SUBJECT_OF) or not guess.get(*PLACING):
         return "holds figures that the table may need"
     if values and not has_profile and (min(values) < 0 or unit in ("%", "m", "ft")):

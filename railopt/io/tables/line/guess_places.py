@@ -60,7 +60,7 @@ def settle_places(guess: Guess) -> None:
     elif length := guess.choose(LENGTH, PREVIOUS, LENGTH_BEFORE):
         _settle_lengths_alone(guess, with_position_unit(guess, length))
     if anchor is None and end and guess.get(LENGTH):
-        guess.leave(end, "the lengths place the rows")
+        guess.assign(end, END, "with the lengths, it places the rows")
     elif (
         anchor is None and end and _first_row_has_values(guess) and not _last_row_has_values(guess)
     ):
@@ -160,9 +160,12 @@ def _settle_beside(guess: Guess, anchor: Column, end: Column | None) -> None:
             guess.leave(column, "the distance from the row before; it agrees with the positions")
         elif may_be_length and reaches_ahead and not (column.role is PREVIOUS and reaches_back):
             guess.assign(column, LENGTH, "it agrees with the steps between the positions")
-        elif may_be_length and reaches_back and not end and _fit(own[:1], starts[:1]):
-            guess.leave(anchor, "the running total of the lengths")
-            _settle_lengths_alone(guess, guess.assign(column, PREVIOUS))
+        elif may_be_length and reaches_back and not end and _ends_rows(guess, starts, own[0]):
+            guess.assume(anchor, END, f"each row ends there, by {column.heading!r}", anchor.unit)
+            if guess.get(roles.STATION, roles.NAME):
+                guess.leave(column, "it agrees with the positions")
+            else:
+                guess.assign(column, LENGTH)
         elif column.role is PREVIOUS and reaches_back:
             guess.leave(column, "it agrees with the positions")
         elif column.role is LENGTH and any(own) and guess.get(LENGTH) == column:
@@ -182,38 +185,42 @@ def _settle_beside(guess: Guess, anchor: Column, end: Column | None) -> None:
         guess.assume(anchor, END, why, anchor.unit)
 
 
+def _ends_rows(guess: Guess, positions: list[float], first_length: float) -> bool:
+    """Whether the first row's stretch lies before its position, and the last row has one too."""
+    return _last_row_has_values(guess) and first_length - _ROUNDED_M <= positions[0] < positions[-1]
+
+
 def _settle_bare_distance(guess: Guess, column: Column) -> None:
     """A column that is headed just "Distance" holds positions, or the length of each row."""
-    own = _lengths(guess, column)
-    turns = _turns(guess, column)
+    own, turns = _lengths(guess, column), _turns(guess, column)
+    legs, station = [length for length in own if length], guess.get(roles.STATION, roles.NAME)
     has_legs = guess.get(roles.END_STATION) is not None and own[0] != 0
-    if turns > 1 or (turns and has_legs):
-        why = "its figures rise and fall"
+    if turns > 1 or (has_legs and own != sorted(own)):
+        why = "its figures do not rise steadily"
         _settle_lengths_alone(guess, guess.assume(column, LENGTH, why, column.unit))
         return
-    if not any(own):
-        return
-    legs = [length for length in own if length]
     both = (
         f"As positions its figures make {(max(own) - min(own)) / 1e3:.6g} km, and as the lengths "
         f"of the rows {sum(own) / 1e3:.6g} km"
     )
-    station = guess.get(roles.STATION, roles.NAME)
-    # A few legs of like length rise by chance, and a running total soon outgrows its first leg.
-    may_be_legs = len(legs) > 1 and max(legs) < 3 * min(legs) and not own[0]
-    is_list = station and all(guess.texts(station)) and _last_row_has_values(guess)
-    changes = [guess.cells(c)[-2:] for c in guess.columns if c.role in _DESCRIBING]
-    ends_with_news = changes and all(cells[-1] not in ("", cells[0]) for cells in changes)
-    if (
-        turns
-        or has_legs
-        or (may_be_legs and is_list and len(legs) > 2)
-        or (own[0] and ends_with_news)
-    ):
-        length = PREVIOUS if station and not own[0] else LENGTH
-        ask = guess.insist if turns or has_legs else guess.doubt
-        ask(column, f"is it a position, or each row's length? {both}", POSITION.title, length.title)
-    elif own[0] or (may_be_legs and is_list):
+    question = f"is it a position, or each row's length? {both}"
+    meanings = POSITION.title, (PREVIOUS if station and not own[0] else LENGTH).title
+    if column.why == _BY_FIGURES:
+        may_be_legs = station is not None and 1 < len(legs) < 5
+    else:
+        # A few legs of like length rise by chance, but a running total soon outgrows its first.
+        is_list = station and all(guess.texts(station)) and _last_row_has_values(guess)
+        may_be_legs = (
+            bool(is_list) and not own[0] and 1 < len(legs) < 4 and max(legs) < 3 * min(legs)
+        )
+    # A last row that only ends the line has no use for a limit and a gradient of its own.
+    last_two = [guess.cells(c)[-2:] for c in guess.columns if c.role in _DESCRIBING]
+    ends_with_news = last_two and all(cells[-1] not in ("", cells[0]) for cells in last_two)
+    if turns or has_legs:
+        guess.insist(column, question, *meanings)
+    elif (may_be_legs and (legs[2:] or column.why == _BY_FIGURES)) or (own[0] and ends_with_news):
+        guess.doubt(column, question, *meanings)
+    elif legs and (may_be_legs or own[0] or column.why == _BY_FIGURES):
         guess.remarks.append(f"{column.heading!r} is read as a position. {both}")
 
 
@@ -221,6 +228,10 @@ def _settle_lengths_alone(guess: Guess, column: Column) -> None:
     """Without positions, a length reaches ahead of its row or back from it."""
     own, station = _lengths(guess, column), guess.get(roles.STATION, roles.NAME)
     is_described = guess.get(*_DESCRIBING) is not None
+    is_distance = "distance" in mentioned(column.heading, "cells")
+    is_between_stations = (
+        is_distance and station and "start" not in station.meanings and all(guess.texts(station))
+    )
     is_total = len(own) > 2 and own[-1] and abs(sum(own[:-1]) - own[-1]) <= 1
     if is_total and not _last_row_has_values(guess) and not (station and guess.texts(station)[-1]):
         cause = "is this row the total? If so, write 'Total' in it; if not, fill it in"
@@ -233,7 +244,7 @@ def _settle_lengths_alone(guess: Guess, column: Column) -> None:
             guess.require("position", "from (km)")
     elif column.role is PREVIOUS or not own[0]:
         _settle_distance_from_previous(guess, column, own[0])
-    elif own[-1] and not is_described and "next" not in column.meanings:
+    elif own[-1] and "next" not in column.meanings and (not is_described or is_between_stations):
         cause = "is it from the station before, or to the next?"
         guess.insist(column, cause, PREVIOUS.title, LENGTH.title)
     elif station and own[-1] and not (names := guess.texts(station))[0] and names[-1]:
@@ -244,13 +255,10 @@ def _settle_lengths_alone(guess: Guess, column: Column) -> None:
 
 def _settle_distance_from_previous(guess: Guess, column: Column, first: float) -> None:
     """A row's limit is that of the stretch up to it, or from it; the row to spare shows which."""
-    values = [guess.cells(other) for other in guess.columns if other.role in _DESCRIBING]
-    is_first_spare = all(
-        is_blank(cells[0]) or cells[0] == cells[1] for cells in values if cells[1:]
-    )
-    is_last_spare = all(
-        is_blank(cells[-1]) or cells[-1] == cells[-2] for cells in values if cells[1:]
-    )
+    described = (guess.cells(other) for other in guess.columns if other.role in _DESCRIBING)
+    values = [cells for cells in described if cells[1:]]
+    is_first_spare = all(is_blank(cells[0]) or cells[0] == cells[1] for cells in values)
+    is_last_spare = all(is_blank(cells[-1]) or cells[-1] == cells[-2] for cells in values)
     is_constant = all(len(set(cells)) == 1 for cells in values)
     if is_constant or not _last_row_has_values(guess):
         guess.assign(column, PREVIOUS)

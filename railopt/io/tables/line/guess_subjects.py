@@ -109,14 +109,16 @@ def _recast_wires_and_power(guess: Guess, topics: set[str]) -> None:
 
 def _settle_gradients(guess: Guess) -> None:
     """From one column, from a rise and a fall, or from one column and the sense of each row."""
+    # An empty column of rises still says that the other one holds falls.
+    rise = next((column for column in guess.block.columns if column.role is RISE), None)
     for column in guess.find(GRADIENT):
         is_fall = any(len(word) > 1 and says(word, "fall") for word in words_of(column.heading))
-        if is_fall and guess.get(RISE) and not guess.get(FALL) and not column.is_given:
+        if is_fall and rise and not guess.get(FALL) and not column.is_given:
             guess.recast(column, FALL, "beside a rise, this word means a fall")
         elif column != guess.get(GRADIENT) and _are_senses(guess, column):
             guess.recast(column, SENSE, "it holds words for rise and fall", unit=None)
-    if (fall := guess.get(FALL)) and guess.given(fall) and not guess.find(GRADIENT):
-        if (rise := guess.get(RISE)) or fall.is_given:
+    if (fall := guess.get(FALL)) and not guess.find(GRADIENT):
+        if rise or fall.is_given:
             for column in filter(None, (rise, fall)):
                 with_unit(guess, guess.assign(column, column.role))
         else:
@@ -132,7 +134,7 @@ def _settle_gradients(guess: Guess) -> None:
 def _settle_sense(guess: Guess, gradient: Column) -> None:
     """Gradients without a sign may have it in another column, under any heading."""
     for column in guess.find(SENSE)[:1]:
-        if all(says(cell, "rise") for cell in guess.cells(column) if cell != ""):
+        if guess.is_plain and all(says(c, "rise") for c in guess.cells(column) if c != ""):
             guess.leave(column, "no row falls")
         elif {str(c).lower() for c in guess.given(column)} in (
             {"down"},

@@ -9,10 +9,11 @@ from statistics import median
 from railopt.io import quantities as units
 from railopt.io.quantities import MILES_CHAINS, MILES_YARDS
 from railopt.io.tables import roles
+from railopt.io.tables.cells import text_of
 from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column, unit_among
 from railopt.io.tables.line.positions import PositionColumn, are_hundreds
-from railopt.io.tables.table import TableError
+from railopt.io.tables.table import TableError, advice
 from railopt.io.tables.vocabulary import meanings_of, words_of
 
 MILES = ("mi", MILES_CHAINS, MILES_YARDS, "ch", "yd")
@@ -59,6 +60,9 @@ def with_position_unit(guess: Guess, column: Column) -> Column:
     if said and column.unit in ("mi", None) and positions_in(guess, column, "mi"):
         unit = f"miles.{said[1].lower()}s"
         return guess.assume(column, column.role, f"a note says {said[0]!r}", unit)
+    if column.unit == "mi" and not {"mp", "milepost"} & {*words} and _may_be_chains(guess, column):
+        remedy = advice(guess.name(column), MILES_CHAINS)
+        guess.remarks.append(f"{column.heading!r} is read as decimal miles; if not, give {remedy}")
     if not column.unit and are_hundreds(guess, column):
         if is_metric or not any(word.startswith("sta") for word in words):
             return column
@@ -110,6 +114,13 @@ def with_unit(guess: Guess, column: Column) -> Column:
         fitting = {"m^2": quantity is units.AREA}
     shown = {unit: f"up to {most:g} {unit}" for unit, fits in fitting.items() if fits}
     return guess.decide_unit(column, shown, "no other unit fits its figures and the table")
+
+
+def _may_be_chains(guess: Guess, column: Column) -> bool:
+    """Whether no figure after the point rules out the 80 chains of a mile."""
+    texts = [text_of(cell) for cell in guess.given(column)]
+    has_two_places = any(re.search(r"\.\d\d$", text) for text in texts)
+    return has_two_places and all(re.fullmatch(r"\d+(\.[0-7]\d?)?", text) for text in texts)
 
 
 def _is_ordinary(positions: Sequence[float]) -> bool:

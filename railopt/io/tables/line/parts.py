@@ -84,6 +84,8 @@ def parts_of(places: Places) -> Parts:
     table = places.table
     for column in table.columns if places.describes_before else ():
         if column.role in _OF_A_STRETCH:
+            if not is_blank(table.cells(column)[0]):
+                table.remarks.append("the first row only starts the line; its values are not used")
             table.move_up(column)
     parts = Parts({name: _spans(places, *found) for name, found in _values(places).items()})
     radii = [span.value for span in parts.spans.get("curve", [])]

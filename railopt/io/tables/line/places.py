@@ -81,18 +81,20 @@ class Places:
         return self.table.filled(self.column, marks)
 
     def _summed(self) -> list[Mark]:
-        """Positions from 0 for a table that has only lengths."""
+        """Positions for a table whose rows have lengths, and no starts."""
         table, column = self.table, self.column
-        first, *others = table.numbers(column)
+        origin, (first, *others) = 0.0, table.numbers(column)
         if column.role is LENGTH:
             steps = [first, *others][:-1]
+            if (end := table.get(END)) and (mark := PositionColumn(table, end).marks()[0]):
+                origin = mark.before - (first or 0.0)
         else:
             steps = [*table.filled(column, [0.0, *others])[1:]]
             if first:
                 table.remarks.append(
                     f"the line starts at the first row; the {first:.10g} m before it are not used"
                 )
-        positions = accumulate((step or 0.0 for step in steps), initial=0.0)
+        positions = accumulate((step or 0.0 for step in steps), initial=origin)
         return [Mark(round(at, 7), round(at, 7)) for at in positions]
 
     def _in_order(self) -> tuple[list[int], list[Mark]]:

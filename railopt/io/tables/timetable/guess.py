@@ -113,7 +113,8 @@ def _settle_notation(guess: Guess, column: Column, timed: list[Column]) -> None:
     texts = [text_of(cell) for other in timed for cell in guess.given(other) if is_value(cell)]
     dotted = [found for text in texts if (found := _DOTTED_CLOCK.fullmatch(text))]
     are_numbers = any(isinstance(cell, float) for cell in guess.given(column))
-    if column.unit == "min" and any(":" in text for text in texts):
+    has_two_parts = ":" in column.heading or all(text.count(":") == 1 for text in texts)
+    if column.unit in ("min", "s", "ms") and texts and has_two_parts and ":" in texts[-1]:
         guess.assign(column, column.role, unit=MINUTES_SECONDS)
     elif (
         column.unit == "h"
@@ -181,7 +182,7 @@ def _settle_durations(guess: Guess) -> None:
 
 def _settle_duration(guess: Guess, column: Column) -> None:
     has_colons = any(":" in str(cell) for cell in guess.given(column))
-    if column.unit == "min" and has_colons:
+    if column.unit in ("min", "s", "ms") and has_colons:
         column = guess.assign(column, column.role, unit=MINUTES_SECONDS)
     elif not column.unit and (has_colons or not _seconds(guess, column, None)):
         least, most = _USUAL_S[column.role]

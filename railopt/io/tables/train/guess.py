@@ -25,12 +25,12 @@ _MATTERING_KEYS = (
 )
 _MATTERING_WORDS = {
     *("mass", "power", "force", "efficiency", "resistance", "adhesion", "auxiliary", "rotating"),
-    *("payload", "deceleration", "soc", "c_rate", "charge", "discharge"),
+    *("payload", "deceleration", "soc", "c_rate", "charge", "discharge", "multiple"),
 }
 _IDLE_UNIT = re.compile(r"k?V( ?[AD]C)?|Hz|A|Ah|bar|mm|l|s|min|h")
 GUESSED = "no other row can give it"
 _NEEDED = ("mass_t", "max_speed_kmh", "max_traction_force_kn", "max_deceleration_ms2")
-_USUAL_KW_PER_T = (2.5, 30.0)
+_USUAL_KW_PER_T = (3.5, 30.0)
 
 
 @dataclass
@@ -145,7 +145,10 @@ def _doubt_of(row: Row) -> str | None:
         )
     has_unit = bool(unit) and any(labels.fits(unit.split()[0], key) for key in _MATTERING_KEYS)
     is_aside = "aside" in row.meanings or _IDLE_UNIT.fullmatch(unit)
-    is_named = row.meanings & _MATTERING_WORDS and not is_aside
+    is_named = (
+        row.meanings & _MATTERING_WORDS or unit == "%" or row.meanings >= {"battery", "count"}
+    )
+    is_named = is_named and not is_aside
     if row.why == GIVEN:
         return f"is given no key of a train; choose one such as {', '.join(labels.all_keys()[1:8])}"
     if "unused" in row.meanings or not (has_figure and (has_unit or is_named)):
