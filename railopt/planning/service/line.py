@@ -166,7 +166,7 @@ class DcLine:
         if (longest := self.timetable[:-1].max()) >= case.headway_s:
             raise InputError(
                 f"{case.label}: the timetable has a dwell of {longest} s, which must be shorter "
-                f"than the headway of {case.headway_s} s"
+                f"than the headway of {case.headway_s} s; dwell_up_s and dwell_down_s give others"
             )
 
     def _connect(self) -> None:
