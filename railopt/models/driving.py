@@ -137,12 +137,14 @@ def _recovered_kn(motion: Motion, grid: Grid) -> list[Term]:
     capped = np.flatnonzero(~is_lost & (taken_power < grid.route.vehicle.regen_power))
     if len(capped):
         most_kw = (taken_power / KILO).tolist()
-        motion.taken_kn = taken = pyo.Var(capped.tolist(), bounds=(0, None), initialize=0.0)
+        motion.taken_kn = taken = pyo.Var(capped.tolist(), bounds=(0, None))
         motion.taken = pyo.Constraint(capped.tolist(), rule=lambda _, i: taken[i] <= recovered[i])
         motion.taken_power = pyo.Constraint(
             capped.tolist(),
             rule=lambda _, i: 0.5 * taken[i] * (speed[i] + speed[i + 1]) <= most_kw[i],
         )
         for i in capped.tolist():
+            most_kn = 2 * most_kw[i] / (speed[i].value + speed[i + 1].value)
+            taken[i].set_value(min(max(pyo.value(recovered[i]), 0.0), most_kn))
             recovered[i] = taken[i]
     return [0.0 if lost else force for lost, force in zip(is_lost.tolist(), recovered, strict=True)]

@@ -145,8 +145,9 @@ def test_a_line_that_takes_little_back_equals_a_weak_electric_brake():
     route = railopt.load_route(level_track(), UNIT)
     taking_little = route.with_sections(regen_power=np.full_like(route.sections.limit, 300e3))
     weak = route.with_vehicle(regen_power=300e3)
-    limited, expected = (Driver(each).plan(150).trajectory for each in (taking_little, weak))
-    assert limited.energy / 3.6e6 == pytest.approx(expected.energy / 3.6e6, abs=0.02)
+    limited, expected = (Driver(each).plan(150) for each in (taking_little, weak))
+    assert limited.trajectory.energy == pytest.approx(expected.trajectory.energy, abs=0.02 * 3.6e6)
+    assert limited.iterations < 10, "what the line takes back has a start too"
 
 
 def test_the_limit_on_size_refuses_a_grid_or_remarks_on_its_refinement(monkeypatch):
