@@ -8,7 +8,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints, kernel
 
 
 def score(values: Floats, objectives: int) -> Floats:
@@ -64,12 +64,23 @@ def front_numbers(values: Floats) -> Ints:
     order, numbers = best_first(values), np.zeros(len(values), dtype=np.int64)
     if values.shape[1] <= 2:
         numbers[order] = _fronts_in_a_plane(values[order])
-        return numbers
-    ranked, found = values[order], numbers.copy()
-    for row, value in enumerate(ranked):
-        dominates = (ranked[:row] <= value).all(axis=1) & (ranked[:row] < value).any(axis=1)
-        found[row] = found[:row][dominates].max(initial=-1) + 1
-    numbers[order] = found
+    else:
+        numbers[order] = _fronts_in_space(values[order])
+    return numbers
+
+
+@kernel
+def _fronts_in_space(ranked: Floats) -> Ints:
+    """A row's front is the one after the last that dominates it."""
+    numbers = np.zeros(len(ranked), np.int64)
+    for row in range(len(ranked)):
+        for other in range(row):
+            is_no_worse, is_better = True, False
+            for column in range(ranked.shape[1]):
+                is_no_worse &= ranked[other, column] <= ranked[row, column]
+                is_better |= ranked[other, column] < ranked[row, column]
+            if is_no_worse and is_better:
+                numbers[row] = max(numbers[row], numbers[other] + 1)
     return numbers
 
 
