@@ -51,7 +51,7 @@ def _line(result: CheckResult) -> Figure:
     km, height = sections["position_m"] / 1000, sections["altitude_m"]
     if sections["limit_kmh"].min() < NO_LIMIT_KMH:
         limit.step(km, sections["limit_kmh"], where="post", color=LIMIT, label="Onward")
-        limit.set_ylim(0, 1.1 * sections.filter(like="limit_kmh").max(axis=None))
+        limit.set_ylim(0, 1.1 * sections.filter(like="limit_kmh").to_numpy().max())
     else:
         limit.text(0.5, 0.5, "None: the train's top speed", ha="center", transform=limit.transAxes)
         limit.set_yticks([])

@@ -108,6 +108,12 @@ def _adopt_what_is_needed(guess: Guess) -> None:
         if is_bare and min(guess.figures(column, roles.GRADIENT, column.unit), default=0) >= 0:
             guess.recast(column, UNKNOWN, column.why, hinted=None)
     guess.adopt(roles.LIMIT)
+    if (
+        not guess.get(*PLACING)
+        and sum(c.hinted in (roles.START, roles.END) for c in guess.columns) == 2
+    ):
+        guess.adopt(roles.START)
+        guess.adopt(roles.END)
     if not guess.is_plain:
         guess.adopt(roles.GRADIENT, roles.RISE, roles.FALL)
         guess.adopt(roles.STATION, roles.NAME, roles.STOP)
@@ -171,7 +177,8 @@ def _figures_look_like(guess: Guess, column: Column) -> str | None:
         return "its heading names something that changes the answer"
     if not guess.get(*SUBJECT_OF) or not guess.get(*PLACING):
         return "holds figures that the table may need"
-    if values and not has_profile and (min(values) < 0 or unit in ("%", "m", "ft")):
+    starts_line = guess.cells(column)[0] != ""
+    if values and starts_line and not has_profile and (min(values) < 0 or unit in ("%", "m", "ft")):
         return "may give the gradients or the altitudes"
     if len(set(values)) > 1 and all(value % 5 == 0 and 10 <= value <= 350 for value in values):
         return None if re.search(r"[(\[]", column.heading) else "its figures look like speed limits"

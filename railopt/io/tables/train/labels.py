@@ -130,7 +130,9 @@ def key_of_meanings(meanings: frozenset[str], unit: str, part: str = "") -> str 
 
 
 def _is_plain_to_see(key: str, meanings: frozenset[str]) -> bool:
-    return key in (*davis.FIELDS, "ignore", FORMULA) or _ending(key)[1] in meanings - {"energy"}
+    return key in (*davis.FIELDS, "name", "ignore", FORMULA) or _ending(key)[1] in meanings - {
+        "energy"
+    }
 
 
 def _without_brackets(label: str) -> tuple[str, str, bool]:
