@@ -68,3 +68,10 @@ def test_the_train_itself_is_read(read):
 def test_a_loggers_stamps(read, stamps):
     times = read("|".join(["Timestamp,Power (kW)", *(f"{stamp},100" for stamp in stamps)])).time_s
     assert [time - times[0] for time in times] == [0, 1, 2]
+
+
+def test_positions_that_end_their_rows_keep_their_chainage(read):
+    gradients = rows("Chainage (km),Length (m),Gradient (‰)|12.5,500,3|13.5,1000,-5|14.2,700,2")
+    limits = rows("From (km),To (km),Speed (km/h)|12,14.2,80")
+    track = read(workbook({"Gradients": gradients, "Limits": limits}))
+    assert track.gradients_permil == ((0, 3), (500, -5), (1500, 2))

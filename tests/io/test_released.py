@@ -85,8 +85,10 @@ def test_further_columns_change_nothing_and_are_named(read, kind, further):
     "sheet",
     ["Von (km),Bis (km)|900,950", "Foo,Bar|1,2|3,4", "Mass,100,t|Max speed,80,km/h|Length,40,m"],
 )
-def test_a_further_sheet_is_named(read, sheet):
-    track = read(workbook({"Line": rows(PLAIN["line"]), "Wires": rows(sheet)}))
+def test_a_further_sheet_is_named(read, saved, sheet):
+    content = workbook({"Wires": rows(sheet), "Line": rows(PLAIN["line"])})
+    track = read(content)
+    assert railopt.check(saved(content)).facts["Length"] == "3000 m"
     assert track == read(PLAIN["line"])
     assert "Wires" in " ".join(track.notices)
 
@@ -94,3 +96,9 @@ def test_a_further_sheet_is_named(read, sheet):
 def test_signs_that_cannot_be_read_are_not_left_out(read):
     with pytest.raises(InputError, match="needs R or F"):
         read("km,speed_limit_kmh,gradient_permil,Rise/Fall|0,60,5,F|1,60,5,?|2,,,")
+
+
+def test_only_the_column_at_fault_is_left_out(read):
+    head = "km,speed_limit_kmh,gradient_permil,Electrified,Tunnel"
+    track = read(f"{head}|0,60,5,partly,no|1,60,5,yes,yes|2,,,,")
+    assert (track.electrified_m, track.tunnels) == (None, ((1000, 1000, 50),))

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from railopt.core.cases_read import log_read
+from railopt.core.errors import InputError
 from railopt.core.part import Part
 from railopt.core.shell import shell_word
 from railopt.data.base import Case
@@ -166,6 +167,7 @@ def check(source: Source | Case) -> CheckResult:
         return _result("Python object", [_usable(case.label, case)], [case])
     checked, cases = [], []
     file_format, entries = open_source(source)
+    entries.sort(key=lambda found: not found[1].is_default)
     for label, entry in [found for found in entries if not found[1].is_spare] or entries:
         listed = partial(CheckedEntry, source=label, kind=entry.kind.kind)
         if entry.gist:
@@ -174,7 +176,10 @@ def check(source: Source | Case) -> CheckResult:
         try:
             cases.append(completed(entry.build(label)))
             checked.append(_usable(label, cases[-1]))
-        except IncompleteError as error:
+        except InputError as error:
+            # Beside the file's own case, another sheet may hold anything.
+            if not (isinstance(error, IncompleteError) or (cases and entries[0][1].is_default)):
+                raise
             checked.append(listed(usable=False, gist=str(error)))
     if len(checked) == len(cases) == 1:
         log_read(source, cases[0])

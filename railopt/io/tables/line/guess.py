@@ -30,6 +30,7 @@ CHOICES = (
 )
 _VALUE_OF = {"limit": roles.LIMIT, "gradient": roles.GRADIENT, "curve": roles.RADIUS}
 _MATTERING_UNITS = ("km/h", "mph", "m/s", "‰", "1 in N", "kW", "MW")
+_LIMIT_STEPS_KMH = (5, 5 * 1.609344)
 _SPEED_IN_TEXT = re.compile(r"\d ?(km/h|kph|kmph|mph)", re.IGNORECASE)
 _VOLTAGE_IN_TEXT = re.compile(r"\d ?k?V\b")
 
@@ -38,46 +39,47 @@ def guess_line(source: str, block: Block) -> Guess:
     """Settle every column of one table."""
     guess, topics = Guess(source, block, CHOICES), topics_of(block)
     _recast_by_cells(guess, topics)
-    refuse_logged_run(guess)
+    _refuse_logged_run(guess)
     _adopt_what_is_needed(guess)
     if not settle_jump_list(guess, topics):
         settle_subjects(guess, topics)
         stop_rows = settle_stations(guess, topics)
         settle_places(guess)
         doubt_closed_stops(guess, stop_rows)
-        if not (
-            subjects_of([*block.columns, *guess.columns]) or guess.subject or guess.get(roles.NAME)
-        ):
+        subjects = subjects_of([*block.columns, *guess.columns])
+        if not (subjects or guess.subject or guess.get(roles.NAME)):
             guess.require("speed limit", "speed limit (km/h)")
     _remark_on_the_rest(guess)
     guess.finish(lambda column: _looks_like(guess, column))
     return guess
 
 
-def refuse_logged_run(guess: Guess) -> None:
+def _refuse_logged_run(guess: Guess) -> None:
     """Speeds that a train ran at must not pass for limits."""
     speeds = [c for c in guess.columns if roles.LIMIT in (c.role, c.hinted) and c.unit]
-    if any(c.is_given or (c.role is roles.LIMIT and not c.is_vague) for c in speeds):
-        return
-    for column in speeds[:1]:
-        values = guess.figures(column, roles.LIMIT, "km/h" if column.unit == "mph" else column.unit)
-        # Limits are multiples of 5, be it in km/h or in mph, and change less often than each row.
-        odd = {v for v in values if all(abs(v / s - round(v / s)) > 0.05 for s in (5, 8.04672))}
-        starts_at_rest = bool(values) and values[0] < min(10, max(values) / 5)
-        is_timed = bool(guess.find(roles.CLOCK, roles.DATE, roles.TRACTION))
-        times = [t for c in guess.find(roles.CLOCK)[:1] for t in guess.figures(c, c.role, "s")]
-        is_sampled = len(times) > 3 and len({b - a for a, b in pairwise(times)}) == 1
-        is_measured = "measured" in mentioned(column.heading, "unknown")
-        has_profile = guess.find(roles.GRADIENT, roles.ALTITUDE)
-        is_uneven = len(odd) > len(set(values)) / 2
-        if (is_timed and (starts_at_rest or is_measured or (is_sampled and not has_profile))) or (
-            is_uneven and (starts_at_rest or (is_timed and len(odd) > 3))
-        ):
-            raise InputError(
-                f"{guess.source}: this is a logged run, and not a line: {column.heading!r} holds "
-                "the speeds at which a train ran. A log can be read only for its power, as a "
-                f"demand. If these are limits, give {advice(guess.name(column), 'speed limit')}"
-            )
+    has_limit = any(c.is_given or (c.role is roles.LIMIT and not c.is_vague) for c in speeds)
+    if speeds and not has_limit and _is_logged(guess, speeds[0]):
+        raise InputError(
+            f"{guess.source}: this is a logged run, and not a line: {speeds[0].heading!r} holds "
+            "the speeds at which a train ran. A log can be read only for its power, as a demand. "
+            f"If these are limits, give {advice(guess.name(speeds[0]), 'speed limit')}"
+        )
+
+
+def _is_logged(guess: Guess, speed: Column) -> bool:
+    """A log starts at rest, has uneven speeds, or is sampled at even times."""
+    values = guess.figures(speed, roles.LIMIT, speed.unit)
+    starts_at_rest = bool(values) and values[0] < min(10, max(values) / 5)
+    odd = {v for v in values if all(abs(v / s - round(v / s)) > 0.05 for s in _LIMIT_STEPS_KMH)}
+    is_uneven = len(odd) > len(set(values)) / 2
+    if not guess.find(roles.CLOCK, roles.DATE, roles.TRACTION):
+        return starts_at_rest and is_uneven
+    if starts_at_rest or "measured" in mentioned(speed.heading, "unknown"):
+        return True
+    times = [t for c in guess.find(roles.CLOCK)[:1] for t in guess.figures(c, c.role, "s")]
+    is_sampled = len(times) > 3 and len({b - a for a, b in pairwise(times)}) == 1
+    has_profile = guess.find(roles.GRADIENT, roles.ALTITUDE)
+    return (is_sampled and not has_profile) or (is_uneven and len(odd) > 3)
 
 
 def _recast_by_cells(guess: Guess, topics: set[str]) -> None:
@@ -108,10 +110,8 @@ def _adopt_what_is_needed(guess: Guess) -> None:
         if is_bare and min(guess.figures(column, roles.GRADIENT, column.unit), default=0) >= 0:
             guess.recast(column, UNKNOWN, column.why, hinted=None)
     guess.adopt(roles.LIMIT)
-    if (
-        not guess.get(*PLACING)
-        and sum(c.hinted in (roles.START, roles.END) for c in guess.columns) == 2
-    ):
+    has_both_ends = {roles.START, roles.END} <= {column.hinted for column in guess.columns}
+    if has_both_ends and not guess.get(*PLACING):
         guess.adopt(roles.START)
         guess.adopt(roles.END)
     if not guess.is_plain:

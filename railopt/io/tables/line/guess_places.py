@@ -47,26 +47,20 @@ def settle_places(guess: Guess) -> None:
     _recast_distances(guess)
     end, anchor = guess.choose(END), None
     if candidates := guess.find(START) or guess.find(POSITION):
-        anchor = (
-            min(candidates, key=lambda column: _rank(guess, column))
-            if candidates[1:]
-            else candidates[0]
-        )
-        anchor = guess.assign(with_position_unit(guess, anchor), anchor.role)
+        if candidates[1:]:
+            candidates.sort(key=lambda column: _rank(guess, column))
+        anchor = guess.assign(with_position_unit(guess, candidates[0]), candidates[0].role)
     if end and (not end.unit or may_mean_chainage(end)) and anchor and anchor.unit:
         guess.assign(end, END, f"in the unit of {guess.name(anchor)!r}", unit=anchor.unit)
     if anchor:
         _settle_beside(guess, anchor, end)
     elif length := guess.choose(LENGTH, PREVIOUS, LENGTH_BEFORE):
         _settle_lengths_alone(guess, with_position_unit(guess, length))
-    if anchor is None and end and guess.get(LENGTH):
-        guess.assign(end, END, "with the lengths, it places the rows")
-    elif (
-        anchor is None and end and _first_row_has_values(guess) and not _last_row_has_values(guess)
-    ):
-        guess.assign(end, POSITION, "the last row only ends the line")
-    elif anchor is None and end and _first_row_has_values(guess):
-        guess.require("start", "from (km)")
+    if anchor is None and end and not guess.get(LENGTH) and _first_row_has_values(guess):
+        if _last_row_has_values(guess):
+            guess.require("start", "from (km)")
+        else:
+            guess.assign(end, POSITION, "the last row only ends the line")
     elif not guess.get(*PLACING):
         guess.require("position", "position (km)")
     guess.choose(roles.AHEAD)
