@@ -63,6 +63,7 @@ class Table:
         """What every row is, in a table that has only their ends."""
         self.is_plain = is_plain_table(block)
         self._cells: dict[int, list[Cell]] = {}
+        self._unusual: dict[int, set[str]] = {}
         self._moved_up: set[int] = set()
 
     def get(self, *roles: Role) -> Column | None:
@@ -153,7 +154,10 @@ class Table:
 
     def unusual(self, column: Column) -> set[str]:
         """The texts in a column that are not plain numbers. Most columns have none."""
-        return {c for c in set(self.cells(column)) if isinstance(c, str) and c and not is_plain(c)}
+        if column.index not in self._unusual:
+            texts = (cell for cell in set(self.cells(column)) if isinstance(cell, str))
+            self._unusual[column.index] = {text for text in texts if text and not is_plain(text)}
+        return self._unusual[column.index]
 
     def filled(self, column: Column, values: Sequence[_Value | None]) -> list[_Value]:
         """The values of a column in which no cell may be blank."""

@@ -177,8 +177,7 @@ def _figures_look_like(guess: Guess, column: Column) -> str | None:
         return "its heading names something that changes the answer"
     if not guess.get(*SUBJECT_OF) or not guess.get(*PLACING):
         return "holds figures that the table may need"
-    starts_line = guess.cells(column)[0] != ""
-    if values and starts_line and not has_profile and (min(values) < 0 or unit in ("%", "m", "ft")):
+    if values and not has_profile and (min(values) < 0 or unit in ("%", "m", "ft")):
         return "may give the gradients or the altitudes"
     if len(set(values)) > 1 and all(value % 5 == 0 and 10 <= value <= 350 for value in values):
         return None if re.search(r"[(\[]", column.heading) else "its figures look like speed limits"

@@ -158,7 +158,7 @@ def _settle_sense(guess: Guess, gradient: Column) -> None:
         is_of_slopes = any(len(word.encode()) > 2 and word.lower() != "down" for word in falls)
         has_dashes = "-" in guess.cells(column) and "+" in words
         if has_both and (falls or has_dashes) and (is_labelled or is_of_slopes):
-            guess.assign(column, SENSE, "it holds words for rise and fall", unit=None)
+            guess.assign(guess.assume(column, SENSE, "it holds words for both", None), SENSE)
             return
         if falls or any("downhill" in mentioned(word, "cells") for word in words):
             cause = "no gradient has a sign; does this column say which ones fall?"
