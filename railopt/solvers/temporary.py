@@ -83,17 +83,6 @@ def within(variables: Iterable[Variable], box: Floats, domain: object = None) ->
 
 
 @contextmanager
-def set_to(parameter: Any, value: float) -> Iterator[None]:
-    """Give a mutable parameter another value."""
-    before = parameter.value
-    parameter.set_value(value)
-    try:
-        yield
-    finally:
-        parameter.set_value(before)
-
-
-@contextmanager
 def switched_off(*components: Component | None) -> Iterator[None]:
     """Deactivate constraints, objectives or blocks. An entry that was off already stays off."""
     entries = [entry for part in components if part is not None for entry in _entries(part)]

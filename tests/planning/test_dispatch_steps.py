@@ -135,11 +135,10 @@ def test_hybrid_takes_any_search(method):
 
 
 def test_a_plan_that_the_time_limit_cut_short_says_so(monkeypatch):
-    def propose_and_run_out_of_time(built, parts):
-        commitment.propose(built, parts)
+    def run_out_of_time(parts, branches):
         parts.deadline.limit_s = 1e-9
 
-    monkeypatch.setattr(solve, "propose", propose_and_run_out_of_time)
+    monkeypatch.setattr(solve.Decomposition, "search", run_out_of_time)
     result = run()
     assert any("best plan so far" in line for line in result.assumptions)
     assert not result.is_optimal

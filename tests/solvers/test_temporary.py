@@ -43,7 +43,7 @@ def test_every_change_is_undone_after_an_error(model):
             stack.enter_context(temporary.switched_off(model.floor, None))
             stack.enter_context(temporary.within([model.x[0]], np.array([[0.0], [2.0]])))
             stack.enter_context(temporary.keeping_bounds([model.trial]))
-            stack.enter_context(temporary.set_to(model.cap, 3))
+            model.cap = 3
             stack.enter_context(temporary.added(model, "cost", block))
             stack.enter_context(temporary.minimising(model, (model.x[1] - 9) ** 2))
             model.trial.fix(1)

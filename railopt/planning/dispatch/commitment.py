@@ -1,7 +1,8 @@
-"""Proposing when each fuel cell and engine runs. The NLP then solves the rest with that held."""
+"""Deciding when each fuel cell and engine runs. The NLP solves the rest with that held."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from railopt.physics.power.dispatch import Dispatch
 from railopt.planning.dispatch.build import BuiltHybrid
 from railopt.planning.dispatch.split import commit, has_choices, with_min_runs
 from railopt.solvers.minlp import Decomposition
+from railopt.solvers.minlp.relaxation import Incumbent
 
-CLOSE_TO_BOUND, FAR_FROM_BOUND = 2e-3, 8e-3
-"""A gap to the relaxation that calls for no further search, and one that calls for all there is."""
+CLOSE_TO_BOUND = 2e-3
+"""A gap to the relaxation that calls for no further search."""
+_FAR_FROM_BOUND = 8e-3
 _MOST_ROUNDS = 4
 # A round that gains less than this share of the cost is the last.
 _LEAST_GAIN = 1e-3
@@ -24,12 +27,19 @@ _LONG_RUN_S, _CLOSE_ON_LONG_RUNS = 1500, 4e-3
 _ROUNDINGS, _ROUNDING_ITERATIONS = (0.5, 0.2, 0.02), 60
 
 
-def propose(built: BuiltHybrid, parts: Decomposition) -> None:
-    """Attempt commitments, starting from the relaxation that the model holds."""
-    if has_choices(built.problem.powertrain):
-        proposals = _Proposals(built, parts)
-        proposals.alternate()
-        proposals.round_up()
+def committed(built: BuiltHybrid, parts: Decomposition, relaxed: Dispatch) -> Incumbent | None:
+    """The best plan in which each unit either runs or does not, if any is found."""
+    _propose(built, parts, relaxed)
+    parts.propose_in_branches(partial(propose_anew, built))
+    # Proposals know the sources alone. The general search sees every row, but takes longer.
+    if parts.best is None or (parts.gap > _FAR_FROM_BOUND and _is_short(built)):
+        parts.search(branches=False)
+    return parts.best
+
+
+def propose_anew(built: BuiltHybrid, parts: Decomposition) -> None:
+    """Attempt commitments for a relaxation that the decomposition has solved by itself."""
+    _propose(built, parts, built.split())
 
 
 def attempt(
@@ -46,7 +56,14 @@ def with_running(split: Dispatch, running: Mapping[str, Floats]) -> Dispatch:
     return with_min_runs(replace(split, flows={**split.flows, **changed}))
 
 
-def is_short(built: BuiltHybrid) -> bool:
+def _propose(built: BuiltHybrid, parts: Decomposition, relaxed: Dispatch) -> None:
+    if has_choices(built.problem.powertrain):
+        proposals = _Proposals(built, parts, relaxed)
+        proposals.alternate()
+        proposals.round_up()
+
+
+def _is_short(built: BuiltHybrid) -> bool:
     """Whether another solve of the whole model is cheap."""
     return bool(built.grid.point_times[-1] <= _LONG_RUN_S)
 
@@ -54,8 +71,8 @@ def is_short(built: BuiltHybrid) -> bool:
 class _Proposals:
     """The ways to come by a commitment. None is attempted twice."""
 
-    def __init__(self, built: BuiltHybrid, parts: Decomposition) -> None:
-        self._built, self._parts, self._relaxed = built, parts, built.split()
+    def __init__(self, built: BuiltHybrid, parts: Decomposition, relaxed: Dispatch) -> None:
+        self._built, self._parts, self._relaxed = built, parts, relaxed
         self._allowed = {
             each.name: parts.limits(built.model.component(each.name).on.values())
             for each in built.problem.powertrain.generators
@@ -65,7 +82,10 @@ class _Proposals:
     def alternate(self) -> None:
         """Commit for the load, and drive for the commitment, in turn until they agree."""
         built, parts, problem = self._built, self._parts, self._built.problem
-        load, close = self._relaxed.load, CLOSE_TO_BOUND if is_short(built) else _CLOSE_ON_LONG_RUNS
+        load, close = (
+            self._relaxed.load,
+            CLOSE_TO_BOUND if _is_short(built) else _CLOSE_ON_LONG_RUNS,
+        )
         for _ in range(_MOST_ROUNDS):
             try:
                 split = commit(
@@ -89,10 +109,10 @@ class _Proposals:
         built, parts = self._built, self._parts
         generators = built.problem.powertrain.generators
         is_sluggish = any(each.start_up or each.rise_kw_per_s < np.inf for each in generators)
-        may_gain = is_short(built) and is_sluggish
+        may_gain = _is_short(built) and is_sluggish
         for share in (*_ROUNDINGS, -np.inf):
             has_plan = parts.objective is not None
-            if has_plan and not (may_gain and parts.gap > FAR_FROM_BOUND):
+            if has_plan and not (may_gain and parts.gap > _FAR_FROM_BOUND):
                 return
             running = {
                 name: np.clip(np.ceil(self._relaxed.flows[name].running - share), *limits)

@@ -15,6 +15,7 @@ from railopt.planning.dispatch.commitment import attempt, with_running
 from railopt.planning.dispatch.relaxation import hints_for, solver_for_cost
 from railopt.planning.dispatch.replay import ReplayError, replayed
 from railopt.solvers.minlp import Decomposition
+from railopt.solvers.minlp.relaxation import Incumbent
 from railopt.solvers.search import AnyMethod, ChosenMethod, Mayfly, choose_method, minimize
 from railopt.solvers.temporary import keeping_bounds
 
@@ -57,15 +58,19 @@ def outer_search(method: AnyMethod, seed: int, evaluations: int) -> OuterSearch:
     return OuterSearch(chosen, seed, evaluations)
 
 
-def search_around(
-    built: BuiltHybrid, parts: Decomposition, search: OuterSearch
-) -> SearchGain | None:
-    """Search around the best plan of ``parts``, and solve what is found again with nothing held.
+class Polished(NamedTuple):
+    """The plan that stands after a search, and what the search added if it found any."""
 
-    That plan stands unless a better one is found.
-    """
-    parts.load_best()
-    default, before, times = built.split(), float(parts.objective or 0.0), _middles(built)
+    plan: Incumbent
+    gain: SearchGain | None
+
+
+def polished(
+    built: BuiltHybrid, parts: Decomposition, plan: Incumbent, search: OuterSearch
+) -> Polished:
+    """Search around a plan, and solve what is found again with nothing held."""
+    plan.state.restore()
+    default, times = built.split(), _middles(built)
     problem, deadline = built.problem, parts.deadline
     running = {g.name: default.flows[g.name].running for g in problem.powertrain.generators}
     step_s = min(_LONGER_STEPS * problem.step_s, _LONGEST_STEP_S)
@@ -86,28 +91,33 @@ def search_around(
             )
     except (InfeasibleError, SolveError) as error:
         notice(f"the search found no plan on its longer steps, so the default stands: {error}")
-        return None
+        return Polished(plan, None)
+    best = plan
     if not found.interrupted:
-        _adopt(built, parts, with_running(default, outer.commitment(found.x, running, times)))
-    return SearchGain(
-        saved_pct=100 * (before - float(parts.objective or 0.0)) / max(abs(before), 1e-6),
+        split = with_running(default, outer.commitment(found.x, running, times))
+        best = _better_plan(built, parts, split) or plan
+    gain = SearchGain(
+        saved_pct=100 * (plan.cost - best.cost) / max(abs(plan.cost), 1e-6),
         evaluations=found.evaluations,
         failures=found.failures,
         interrupted=found.interrupted,
         method=search.method.name,
     )
+    return Polished(best, gain)
 
 
-def _adopt(built: BuiltHybrid, parts: Decomposition, split: Dispatch) -> None:
-    """Take a commitment if its plan is better, and passes the replay."""
+def _better_plan(built: BuiltHybrid, parts: Decomposition, split: Dispatch) -> Incumbent | None:
+    """That of a commitment, if it beats the best so far and passes the replay."""
     default = parts.best
     attempt(built, parts, split)
-    if parts.best is not default:
-        try:
-            replayed(built)
-        except ReplayError as error:
-            notice(f"the search's plan failed its replay, so the default stands: {error.fault}")
-            parts.best = default
+    if parts.best is default:
+        return None
+    try:
+        replayed(built)
+    except ReplayError as error:
+        notice(f"the search's plan failed its replay, so the default stands: {error.fault}")
+        return None
+    return parts.best
 
 
 def _middles(built: BuiltHybrid) -> Floats:

@@ -15,10 +15,11 @@ from railopt.core.errors import InfeasibleError, SolveError
 from railopt.core.notices import notice
 from railopt.core.progress import progress
 from railopt.models.timed_motion import brake_electrically
+from railopt.physics.power.dispatch import Dispatch
 from railopt.physics.power.fuel_cell import HYDROGEN
 from railopt.planning.dispatch import shortage
 from railopt.planning.dispatch.build import BuiltHybrid
-from railopt.planning.dispatch.commitment import CLOSE_TO_BOUND, FAR_FROM_BOUND, is_short, propose
+from railopt.planning.dispatch.commitment import CLOSE_TO_BOUND, committed, propose_anew
 from railopt.planning.dispatch.loan import Loan, loan_if_needed
 from railopt.planning.dispatch.relaxation import (
     hints_for,
@@ -27,7 +28,7 @@ from railopt.planning.dispatch.relaxation import (
     solver_for_cost,
     solver_for_objective,
 )
-from railopt.planning.dispatch.search import OuterSearch, SearchGain, search_around
+from railopt.planning.dispatch.search import OuterSearch, SearchGain, polished
 from railopt.solvers.blame import blamed
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, check_solution, value_of, violations
@@ -59,17 +60,18 @@ def by_parts(
     """Leave the best plan that is found in the model."""
     shortage.require_standing_power(built)
     nlp = solver_for_objective(built, nlp_solver)
-    hints = replace(hints_for(built), propose=partial(propose, built))
+    hints = replace(hints_for(built), propose=partial(propose_anew, built))
     with (
         progress("solving"),
         _explaining(built, nlp_solver, deadline),
         loan_if_needed(built) as loan,
     ):
         with Decomposition(built.model, nlp, deadline, hints, CLOSE_TO_BOUND) as parts:
-            _relax(built, parts, loan)
-            _commit(built, parts)
-            gain = _polish(built, parts, search)
-            answer = parts.answer()
+            split = _relaxed_split(built, parts, loan)
+            plan, gain = committed(built, parts, split), None
+            if search is not None and plan is not None:
+                plan, gain = polished(built, parts, plan, search)
+            answer = parts.answer(plan)
         if built.minimises_fuel:  # No other plan would need less.
             shortage.require_fuel(built)
         report = checked(parts, answer)
@@ -89,29 +91,11 @@ def whole(built: BuiltHybrid, minlp_solver: str, nlp_solver: str, deadline: Dead
     return _solved(built, replace(report, bound=bound), minlp_solver, nlp_solver, deadline)
 
 
-def _relax(built: BuiltHybrid, parts: Decomposition, loan: Loan | None) -> float:
-    """The least objective with units that may partly run. No commitment can do with less charge."""
-    bound = parts.relax()
+def _relaxed_split(built: BuiltHybrid, parts: Decomposition, loan: Loan | None) -> Dispatch:
+    """The best split if units may partly run. No commitment can do with less charge."""
+    parts.relax()
     shortage.require_no_debt(built, loan, parts.nlp.name, parts.deadline)
-    return bound
-
-
-def _commit(built: BuiltHybrid, parts: Decomposition) -> float | None:
-    """The objective of the best commitment, if any gives a plan."""
-    parts.propose(partial(propose, built))
-    # Proposals know the sources alone. The general search sees every row, but takes longer.
-    if parts.objective is None or (parts.gap > FAR_FROM_BOUND and is_short(built)):
-        parts.search(branches=False)
-    return parts.objective
-
-
-def _polish(
-    built: BuiltHybrid, parts: Decomposition, search: OuterSearch | None
-) -> SearchGain | None:
-    """What an outer search adds to the best plan, if one was asked for."""
-    if search is None or parts.objective is None:
-        return None
-    return search_around(built, parts, search)
+    return built.split()
 
 
 @contextmanager

@@ -23,7 +23,7 @@ from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport, Status
 from railopt.solvers.plugins.discrete import with_integers_only
 from railopt.solvers.plugins.propagation import implied_bounds
-from railopt.solvers.temporary import Snapshot, switched_off, within
+from railopt.solvers.temporary import switched_off, within
 
 _LEAST_PATIENCE = 100
 _NODES_AROUND_PROPOSALS = 12
@@ -41,7 +41,7 @@ class Answer(NamedTuple):
 class Decomposition:
     """The steps of ``solve_model``, for a search of one's own. Use it in a ``with`` block.
 
-    In order, they are ``relax``, ``propose``, ``search`` and ``answer``.
+    In order, they are ``relax``, ``attempt``, ``propose_in_branches``, ``search`` and ``answer``.
     """
 
     def __init__(
@@ -103,18 +103,14 @@ class Decomposition:
         """Solve with the integers continuous, and return the objective. Raise if that fails."""
         return self._relax(self._relaxation.survey())
 
-    def propose(self, proposer: Callable[[Self], object]) -> None:
-        """Have a function ``attempt`` integers, starting from the relaxation.
+    def propose_in_branches(self, propose: Callable[[Self], object]) -> None:
+        """Branch on the few integers that attempts have left open, and propose in each branch.
 
-        It is called again in each branch of the few integers that it leaves open, if there are any.
+        Such an integer, often a user's, may rule out all that was proposed without knowing it.
         """
-        self._relaxed.restore()
-        is_free = (self._box[0] < self._box[1]).tolist()
-        free = list(compress(self._relaxation.integers, is_free))
-        proposer(self)
-        others = [variable for variable in free if id(variable) not in self._proposed]
+        others = [variable for variable in self._free if id(variable) not in self._proposed]
         if self._proposed and 0 < len(others) <= _NODES_AROUND_PROPOSALS:
-            self._propose_in_branches(proposer, others, self._relaxed)
+            self._branch_on(others, propose)
 
     def search(self, branches: bool = True) -> None:
         """Look for better integers by MILPs, rounding and branching, while the gap is open.
@@ -130,17 +126,18 @@ class Decomposition:
         search.run(branches)
         self.best, self._bound = search.best, search.bound
 
-    def answer(self) -> Answer:
-        """Load the best plan. Raise if there is none."""
-        if self.best is None:
+    def answer(self, plan: Incumbent | None) -> Answer:
+        """Load a plan that was found, as a rule ``best``. Raise if there is none."""
+        if plan is None:
             self._start.restore()
             raise self._no_plan()
+        self.best = plan
         self.load_best()
-        report, cost = self._report, self.best.cost
+        report, cost = self._report, plan.cost
         if cost - self._bound > self.wanted_gap * abs(cost) + 1e-8:
             status: Status = "time limit" if self.deadline.is_over else "feasible"
             report = replace(report, status=status, message=f"the gap is {self.gap:.2%}")
-        return self._answer(replace(report, bound=self.bound), self.best)
+        return self._answer(replace(report, bound=self.bound), plan)
 
     def limits(self, variables: Iterable[Variable]) -> Floats:
         """Rows of lower and upper bounds, with what the linear constraints add to them."""
@@ -199,12 +196,12 @@ class Decomposition:
             relaxation.iterations += report.iterations or 0
             return self._answer(report, relaxation.as_plan(report))
         self._relax(self._box)
-        has_choices = self.best is None
         if hints.propose is not None:
-            self.propose(hints.propose)
-        if has_choices and (self.best is None or hints.rounds):
+            hints.propose(self)
+            self.propose_in_branches(hints.propose)
+        if self._free and (self.best is None or hints.rounds):
             self.search()
-        return self.answer()
+        return self.answer(self.best)
 
     def _answer(self, report: SolveReport, plan: Incumbent) -> Answer:
         objective, sense = self._sense * plan.cost, int(self._sense)
@@ -219,20 +216,15 @@ class Decomposition:
         report.raise_unless_optimal()
         relaxation.patience = max(_LEAST_PATIENCE, 3 * (report.iterations or 0))
         self._box, self._bound = tightened, self._sense * report.objective
-        if (tightened[0] == tightened[1]).all():
+        self._free = list(compress(relaxation.integers, (tightened[0] < tightened[1]).tolist()))
+        if not self._free:
             self.best = relaxation.as_plan(report)
         self._relaxed = self.state() if self.best is None else self.best.state
         return report.objective
 
-    def _propose_in_branches(
-        self, propose: Callable[[Self], object], others: list[Variable], start: Snapshot
-    ) -> None:
-        """Branch on the few integers that proposals leave open, and ask again in each branch.
-
-        Such an integer, often a user's, may rule out all that was proposed without knowing it.
-        """
+    def _branch_on(self, others: list[Variable], propose: Callable[[Self], object]) -> None:
         relaxation, box = self._relaxation, variable_bounds(others)
-        waiting, settled = [Node(self._bound, box, start)], math.inf
+        waiting, settled = [Node(self._bound, box, self._relaxed)], math.inf
         for count in range(_NODES_AROUND_PROPOSALS * 2):
             if not waiting or self.deadline.is_over:
                 break

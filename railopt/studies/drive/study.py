@@ -8,9 +8,10 @@ import casadi
 
 from railopt.core.errors import InputError
 from railopt.data.options import DutyOptions
+from railopt.data.source import FilePath, Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import FilePath, Source, load_track, load_train
+from railopt.io.load import load_track, load_train
 from railopt.models.driving import DrivingModel
 from railopt.physics.motion.replay import SpeedPlan, replay
 from railopt.planning.advice.table import advise
