@@ -68,8 +68,9 @@ class Track(Case):
     points_of_interest: tuple[PointOfInterest, ...] = ()
     """Places whose passing times are reported."""
     electrified_m: tuple[tuple[Position, Position], ...] | None = None
-    """From and to, for each stretch under a wire. Left out, the track says nothing of wires: an
-    electric train has power everywhere, and a train with its own sources finds no wire."""
+    """From and to, for each stretch under a wire. Left out, a track with ``neutral_m`` or
+    ``power_limits_kw`` is wired throughout. On any other, an electric train has power everywhere,
+    and a train with its own sources finds no wire."""
     neutral_m: tuple[tuple[Position, Position], ...] = ()
     """From and to, for each dead stretch of wire. Alone, it means that all the rest is wired."""
     power_limits_kw: tuple[tuple[Position, PowerLimit], ...] = ()
@@ -82,6 +83,13 @@ class Track(Case):
     def length_m(self) -> float:
         """Position of the last stop."""
         return self.stops_m[-1]
+
+    @property
+    def wires_m(self) -> tuple[tuple[float, float], ...] | None:
+        """From and to of each wire, given or implied; ``None`` if nothing is said of wires."""
+        if self.electrified_m is None and (self.neutral_m or self.power_limits_kw):
+            return ((0.0, self.length_m),)
+        return self.electrified_m
 
     def altitudes_m(self, positions_m: Iterable[float]) -> list[float]:
         """The altitude at each position."""

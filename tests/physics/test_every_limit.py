@@ -166,6 +166,16 @@ def test_plan_replay_and_advice_agree_on_such_a_rise(supplement_pct):
     assert result.advice_energy_kwh == approx(result.energy_kwh, rel=0.01)
 
 
+def test_the_cones_let_drag_slow_a_coasting_train_on_such_a_rise():
+    """At 72 km/h, drag takes nearly as much from it as 60 per mille do."""
+    track = level_track(1000, gradients_permil=[(0, 0), (750, 60)])
+    train = ideal_train(max_deceleration_ms2=0.3, max_speed_kmh=72, resistance_c_kn_per_kmh2=0.01)
+    duty = pose_duty(track, train, {"supplement_pct": 0.5})
+    steps = steps_of(track, *by_cones(duty))
+    coasting = -0.5886 - 1e-4 * steps.kmh**2
+    assert steps.rate[steps.position > 850] == approx(coasting[steps.position > 850], rel=0.02)
+
+
 def test_adhesion_limits_what_is_recovered_beside_a_friction_brake():
     """The driven 40 t pass 39.24 kN of the 98.1 kN that stop the train."""
     train = ideal_train(

@@ -1,9 +1,16 @@
 """Standing before a timetable's first departure and after its last arrival."""
 
+import re
+
+import numpy as np
 import pytest
 
 import railopt
 from railopt import InfeasibleError, Timetable
+from railopt.io.load import load_case
+from railopt.planning.dispatch import baselines
+from railopt.planning.dispatch.pose import pose
+from railopt.planning.dispatch.split import period_starts
 from tests.helpers import ideal_train, level_track
 
 approx = pytest.approx
@@ -96,3 +103,54 @@ def test_a_study_of_the_driving_alone_says_that_it_leaves_layovers_out():
     )
     assert waiting.energy_kwh == plain.energy_kwh
     assert "layover at Aue from 05:55:00 to 06:00:00 is left out" in waiting.assumptions[0]
+
+
+def diesel(**changes):
+    return railopt.load_train("class-185").replace(**changes)
+
+
+def by_rule(train, timetable):
+    problem = pose(LINE, train, {"journey": timetable})
+    return baselines.by_rule(problem, problem.duty.fastest, np.inf).dispatch
+
+
+@pytest.mark.parametrize(("auxiliary_kw", "engines"), [(0, 0), (36, 1), (600, 2)])
+def test_a_baseline_runs_only_the_engines_that_a_layover_needs(auxiliary_kw, engines):
+    train = diesel(auxiliary_power_kw=auxiliary_kw)
+    plain, waiting = (by_rule(train, times) for times in (cycle(), cycle(departure="6:35:30")))
+    curve = load_case("class-185-engine", railopt.FuelCurve)
+    each_kw = np.interp(auxiliary_kw / max(engines, 1), curve.power_kw, curve.fuel_kw)
+    assert (waiting.fuel - plain.fuel) * 10.58 == approx(engines * each_kw / 2, rel=2e-3, abs=0.05)
+
+
+def test_a_baseline_does_not_stop_its_engines_for_less_than_a_start_takes():
+    train = diesel(**{"engines.start_fuel_kwh": 2})
+    assert by_rule(train, cycle(arrival="5:59:50")).starts == 0
+    assert by_rule(train, cycle(arrival="5:30")).starts == 3
+
+
+def test_a_layover_leaves_the_periods_of_the_commitment_as_fine():
+    counts = []
+    for timetable in (cycle(), cycle("5:30", "6:35:30")):
+        split = by_rule(diesel(), timetable)
+        first = period_starts(split.powertrain, split.load, np.empty((0, 0)))
+        counts.append((split.load.places.stop[first] < 0).sum())
+    assert counts[1] == approx(counts[0], rel=0.1)
+
+
+def test_engines_says_how_much_of_its_saving_is_made_in_layovers():
+    plain, waiting = (
+        railopt.engines(LINE, diesel(auxiliary_power_kw=36), journey=timetable, strategy="online")
+        for timetable in (cycle(), cycle("5:55", "6:10:30"))
+    )
+    more = waiting.even_fuel_kwh - waiting.fuel_kwh - (plain.even_fuel_kwh - plain.fuel_kwh)
+    said = re.search(r"([\d.]+) kWh are saved while the train stands", str(waiting.assumptions))
+    assert float(said[1]) == approx(more, rel=0.02)
+    assert "layover" not in str(plain.assumptions)
+
+
+def test_limits_on_the_wires_power_imply_a_wire():
+    track = LINE.replace(power_limits_kw=[(0, 150)])
+    result = railopt.hybrid(track, TRAIN, journey=cycle(), **CYCLE)
+    assert result.trajectory.wire_kw.max() == approx(149.95, abs=0.051)
+    assert "taken to be wired throughout" in str(result.assumptions)

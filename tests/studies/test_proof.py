@@ -4,6 +4,7 @@ import pytest
 import railopt
 from railopt import InfeasibleError
 from railopt.core.units import KWH
+from railopt.models.convex.grid import grid_around
 from railopt.models.convex.model import relaxed_model
 from railopt.physics.motion.limits import braking_limit, regen_limit, traction_limit
 from railopt.physics.motion.newton import conditions_at
@@ -11,6 +12,7 @@ from railopt.physics.motion.replay import replay
 from railopt.physics.power.outline import Outline, Store
 from railopt.planning.advice.baselines import equal_time_run
 from railopt.planning.advice.table import advise
+from railopt.planning.bound import proof as proving
 from railopt.planning.bound.proof import Proof, prove, rules_out, solve_quickly
 from railopt.planning.driving.convex_start import convex_run
 from railopt.planning.driving.least_energy import least_energy
@@ -155,6 +157,19 @@ def duty():
 def stored(kwh, **store):
     battery = Store(0.0, kwh, kwh, [(0, -0.9), (0, -1 / 0.9)], worth=1.0, **store)
     return lambda places: {"battery": Outline(-5e3, 5e3, store=battery)}
+
+
+def test_a_finer_grid_proves_what_the_first_cannot(duty, monkeypatch):
+    """The flat-out run is a poor guide, so the first grid is coarse where it matters."""
+    needed = ideal_kwh(150) / 0.9
+    too_small = stored(0.99 * needed)
+    assert rules_out(duty, duty.fastest, too_small, 0.0)
+    run = replay(duty.route, convex_run(duty).plan).trajectory
+    monkeypatch.setattr(proving, "grid_around", lambda _, *rest: grid_around(duty.fastest, *rest))
+    assert prove(duty, run, stored(10.0)).bound < 0.99 * needed
+    assert 0.995 * needed < prove(duty, run, stored(10.0), cost=needed).bound <= needed
+    monkeypatch.setattr(proving, "_FINENESS_TO_RULE_OUT", 1.0)
+    assert not rules_out(duty, duty.fastest, too_small, 0.0)
 
 
 def test_a_store_is_ruled_out_exactly_where_it_is_too_small(duty):

@@ -134,7 +134,7 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
         + curve_resistance(vehicle, mass, line.curvature(middles + gauss_offset))
     ) / 2
     wired, wire_power = line.is_live(middles), line.wire_power(middles)
-    is_live = wired if line.tells_of_wires else np.ones_like(wired)
+    is_live = np.ones_like(wired) if track.wires_m is None else wired
     drawn, returned = _supply_limits(track, train, vehicle, is_live, wire_power)
     sections = Sections(
         edges=edges,

@@ -29,10 +29,7 @@ class Line:
         self._tunnels = np.array(track.tunnels or [(0, 0, 0)], dtype=float)
         self._power_limits = np.array([(-np.inf, np.inf), *track.power_limits_kw], dtype=float)
         self._neutral = np.array(track.neutral_m, dtype=float).ravel()
-        unsaid = [(0, self._length)] if track.neutral_m else []
-        wires = unsaid if track.electrified_m is None else track.electrified_m
-        self._wires = np.array(wires, dtype=float).ravel()
-        self.tells_of_wires = track.electrified_m is not None or bool(track.neutral_m)
+        self._wires = np.array(track.wires_m or (), dtype=float).ravel()
         order = -1 if reverse else 1
         self.stops = self.along(np.array(track.stops_m, dtype=float))[::order]
         self.stop_names = (track.stop_names or ("",) * len(self.stops))[::order]

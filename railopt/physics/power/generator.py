@@ -89,6 +89,12 @@ class Generator(Source):
         loaded = self.power_kw > 0
         return float((self.fuel_kw[loaded] / self.power_kw[loaded]).min()) / self.kwh_per_unit
 
+    def pays_to_stop(self, pause_s: Floats) -> Bools:
+        """Whether a unit that ran on through each pause would waste more than a start takes."""
+        useful_kw = self.min_kw * self.least_use_per_kwh * self.kwh_per_unit
+        wasted_kw = self.fuel_kw[0] - useful_kw - self.idle_kw
+        return np.asarray(wasted_kw * pause_s / HOUR / self.kwh_per_unit > self.start_up)
+
     def limits(self, places: Places) -> tuple[Floats, Floats]:
         return np.zeros(len(places.stop)), np.full(len(places.stop), self.rated_kw)
 

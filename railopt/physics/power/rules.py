@@ -14,7 +14,7 @@ from railopt.physics.power.powertrain import Powertrain
 from railopt.physics.power.source import Load
 from railopt.physics.power.storage import Storage
 
-_SAME_KWH = 2e-4
+_SAME_KWH, _SAME_KW = 2e-4, 1e-6
 # Shares of the train's own power, and of a generator's planned power.
 _DISCARDED, _SLIGHT = 3e-4, 3e-3
 _MOST_TRIM = 0.03
@@ -61,7 +61,8 @@ def follow_load(powertrain: Powertrain, load: Load, aim_kwh: float = np.inf) -> 
 
     A wire or charger carries all that it can, and fills the stores. Elsewhere the generators give
     the load plus the one constant that brings the stores to their final charge. If even their
-    minimum load leaves the stores too full, they stop wherever they are not needed.
+    minimum load leaves the stores too full, they stop wherever they are not needed. In a layover
+    only as many units run as the load needs.
     A train that burns nothing charges only until its largest store can end at ``aim_kwh``.
     """
     stores = powertrain.stores
@@ -87,17 +88,18 @@ def _burning_nothing(powertrain: Powertrain, load: Load, aim_kwh: float) -> Disp
     # Enough to reach the end with no further charging, which a later wire may not have time for.
     deepest = store.floor_kwh + np.maximum.accumulate(drained[::-1])[::-1]
     wanted = np.minimum(np.maximum(deepest, aim_kwh + drained[-1]) - drained, store.ceiling_kwh)
-    orders = [_feeding(feed, load, 0 * demand) for feed in powertrain.feeds]
-    orders += [Order(s, 0 * demand, *s.limits(places), reserve=s.floor_kwh) for s in smaller]
+    nothing = np.zeros_like(demand)
+    orders = [_feeding(feed, load, nothing) for feed in powertrain.feeds]
+    orders += [Order(s, nothing, *s.limits(places), reserve=s.floor_kwh) for s in smaller]
     reserve = np.where(outside > 0, wanted, store.floor_kwh)
-    orders.append(Order(store, 0 * demand, *store.limits(places), reserve=reserve))
+    orders.append(Order(store, nothing, *store.limits(places), reserve=reserve))
     return dispatch(powertrain, load, orders)
 
 
 def _following(powertrain: Powertrain, load: Load, counted_on: list[Storage]) -> Dispatch:
     places, demand, stores = load.places, load.demand_kw, powertrain.stores
     is_fed = powertrain.most_kw(places, powertrain.feeds) > np.maximum(demand, 0) * 0.5
-    orders = [_feeding(feed, load, 0 * demand) for feed in powertrain.feeds]
+    orders = [_feeding(feed, load, np.zeros_like(demand)) for feed in powertrain.feeds]
     needs_reserve = np.zeros(len(demand), dtype=bool)
     for store in reversed(stores):
         least, most = store.limits(places)
@@ -107,15 +109,22 @@ def _following(powertrain: Powertrain, load: Load, counted_on: list[Storage]) ->
     sure = *powertrain.feeds, *powertrain.generators, *counted_on
     needed = needed_kw(replace(powertrain, sources=sure), load)
     total = sum(generator.rated_kw for generator in powertrain.generators)
+    # All units are wanted to ramp up for the departure, or to fill a store for it.
+    is_steady, layover_s = (needed <= demand + _SAME_KW) & ~needs_reserve, load.layover_s
 
     def run(offset_kw: float, stops: bool) -> Dispatch:
         wish = np.where(is_fed, 0.0, demand + offset_kw)
-        on = (np.maximum(wish, needed) > 0) | needs_reserve | ~(stops | (is_fed & places.wired))
-        shares = [(g, g.rated_kw / total) for g in powertrain.generators]
-        burning = [
-            _burning(g, load, share * wish, share * needed, np.where(on, g.units, 0.0))
-            for g, share in shares
-        ]
+        wanted = np.maximum(wish, needed)
+        on = (wanted > 0) | needs_reserve | ~(stops | (is_fed & places.wired))
+        burning = []
+        for generator in powertrain.generators:
+            share = generator.rated_kw / total
+            fewest = np.clip(np.ceil(wanted / total * generator.units), 1, generator.units)
+            has_work = (needed > 0) | (~is_fed & (share * demand > generator.min_kw))
+            may_stop = is_steady & generator.pays_to_stop(layover_s)
+            units = np.where(may_stop, np.where(has_work, fewest, 0.0), generator.units)
+            running = np.where(on, units, 0.0)
+            burning.append(_burning(generator, load, share * wish, share * needed, running))
         return dispatch(powertrain, load, orders + burning)
 
     def excess(tried: Dispatch) -> float:

@@ -54,6 +54,15 @@ class Load(NamedTuple):
         """When each step begins."""
         return np.cumsum(self.duration_s) - self.duration_s
 
+    @property
+    def layover_s(self) -> Floats:
+        """In each step of a layover, how long that layover lasts; 0 in the other steps."""
+        moving, lasts = np.flatnonzero(self.places.stop < 0), np.zeros(len(self.duration_s))
+        if len(moving):
+            for layover in (slice(moving[0]), slice(moving[-1] + 1, None)):
+                lasts[layover] = self.duration_s[layover].sum()
+        return lasts
+
 
 class Flow(NamedTuple):
     """What one source did. ``state`` is per point, so it is one longer than the others."""

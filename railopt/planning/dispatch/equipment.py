@@ -59,7 +59,9 @@ def refitted(train: Train, settings: Settings, added: Sequence[Source] = ()) -> 
     if train.battery is None and settings.battery_kwh is not None:
         vehicle = vehicle_of(train)
         speeds = np.linspace(0, vehicle.max_speed, 200)
-        peak = bus_power(vehicle, traction_limit(vehicle, speeds), 0 * speeds, speeds).max()
+        peak = bus_power(
+            vehicle, traction_limit(vehicle, speeds), np.zeros_like(speeds), speeds
+        ).max()
         peak_kw = float(np.ceil(1.001 * peak / KILO))
         changes["battery"] = {"max_discharge_kw": peak_kw, "max_charge_kw": peak_kw}
         notice(
@@ -88,7 +90,7 @@ def refitted(train: Train, settings: Settings, added: Sequence[Source] = ()) -> 
             changes |= {f"{part}.{key}": field for key, field in fields.items()}
     if added_t := sum(source.mass_t for source in added):
         train = train.heavier(added_t)
-        notice(f"the added sources make the train {added_t:.4g} t heavier")
+        notice("the mass_t of each added source comes on top of the train's")
     return train.replace(**changes) if changes else train
 
 
@@ -170,6 +172,11 @@ def powertrain_for(duty: Duty, carried: Sequence[Source], settings: Settings) ->
 def _wire(duty: Duty) -> list[Wire]:
     pantograph, route = duty.train.pantograph, duty.route
     if pantograph is not None and (route.wired.any() or route.stop_wired[route.may_stand].any()):
+        if duty.track.electrified_m is None and duty.track.power_limits_kw:
+            notice(
+                f"{duty.track.label} limits the power from the wire, so it is taken to be wired "
+                "throughout; if it is not, give electrified_m"
+            )
         return [Wire(pantograph=pantograph)]
     if pantograph is not None:
         notice(f"{duty.track.label} gives no wire on this run, so the pantograph is not used")

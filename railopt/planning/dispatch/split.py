@@ -164,5 +164,10 @@ def period_starts(powertrain: Powertrain, load: Load, freedom: Floats) -> Ints:
     changes: Bools = (np.diff(marks, prepend=np.inf) != 0).any(axis=0)
     clock = load.clock_s
     since_change = clock - np.maximum.accumulate(clock * changes)
-    slot = since_change // min(_LONGEST_PERIOD, float(clock[-1]) / _PERIODS)
-    return np.flatnonzero(changes | (np.diff(slot, prepend=0) > 0))
+    # A long layover must not make the periods of the run itself coarse.
+    in_layover = load.layover_s > 0
+    run_s = clock[-1] - load.duration_s[:-1][in_layover[:-1]].sum()
+    slot = since_change // np.minimum(
+        _LONGEST_PERIOD, np.where(in_layover, clock[-1], run_s) / _PERIODS
+    )
+    return np.flatnonzero(changes | (np.diff(slot, prepend=0) != 0))

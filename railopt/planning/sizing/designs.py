@@ -18,7 +18,7 @@ from railopt.planning.dispatch.equipment import Settings, chargers_for, own_sour
 from railopt.planning.dispatch.pose import pose
 from railopt.planning.dispatch.problem import Problem
 from railopt.planning.duty.duty import Duty, pose_duty, split_options
-from railopt.planning.sizing.layout import Stretch, chosen_stops, joined, new_wire, wires_of
+from railopt.planning.sizing.layout import Stretch, chosen_stops, joined, new_wire
 from railopt.planning.sizing.request import Request
 from railopt.planning.sizing.sizes import CARRIED, LAID_OUT, Key, key_of, kind_of
 
@@ -165,7 +165,7 @@ class SizingProblem:
         """With the old wire and the new."""
         if "wire_km" not in self.ranges:
             return self.track
-        wires = joined([*wires_of(self.track), *self.new_wire(design)])
+        wires = joined([*(self.track.wires_m or ()), *self.new_wire(design)])
         return self.track.model_copy(update={"electrified_m": wires})
 
     def _changes(self, design: Design, parts: Sequence[str]) -> tuple[dict[Key, float], float]:

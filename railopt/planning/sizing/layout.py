@@ -5,15 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from railopt.core.arrays import Floats
-from railopt.data.track import Track
 
 Stretch = tuple[float, float]
-
-
-def wires_of(track: Track) -> list[Stretch]:
-    """What the track has already."""
-    unsaid = [(0.0, track.length_m)] if track.neutral_m else []
-    return unsaid if track.electrified_m is None else list(track.electrified_m)
 
 
 def gaps_in(wires: Sequence[Stretch], start: float, end: float) -> list[Stretch]:

@@ -22,7 +22,7 @@ from railopt.physics.power.source import Source, places_between
 from railopt.planning.dispatch.equipment import Settings, refitted, require_sources
 from railopt.planning.duty.duty import pose_duty, split_options
 from railopt.planning.sizing.designs import USUAL, OnBoard, SizingProblem
-from railopt.planning.sizing.layout import gaps_in, wires_of
+from railopt.planning.sizing.layout import gaps_in
 from railopt.planning.sizing.request import Request
 from railopt.planning.sizing.sizes import CARRIED, KINDS, LAID_OUT, Key, key_of, kind_of
 
@@ -217,13 +217,13 @@ def _with_wire(problem: SizingProblem, route: Route) -> SizingProblem:
     track, (low, high) = problem.track, problem.ranges["wire_km"]
     if problem.train.pantograph is None:
         raise InputError(f"wire_km: {problem.train.label} has no [pantograph] to use a wire with")
-    gaps = gaps_in(wires_of(track), float(route.on_track.min()), float(route.on_track.max()))
+    gaps = gaps_in(track.wires_m or (), float(route.on_track.min()), float(route.on_track.max()))
     bare_km = sum(end - start for start, end in gaps) / KILO
     if low >= bare_km:
         raise InputError(f"wire_km: only {bare_km:g} km of this run on {track.label} have no wire")
     if high > bare_km:
         notice(f"only {bare_km:g} km of the run have no wire, so wire_km ends there")
-    if wires_of(track):
+    if track.wires_m:
         notice(f"wire_km is new wire, besides what {track.label} has")
     places, place = np.unique(
         route.track_position(route.stops[route.may_stand]).round(3), return_inverse=True

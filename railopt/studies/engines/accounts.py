@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from railopt.core.arrays import Floats
+from railopt.core.notices import notice
 from railopt.core.units import HOUR, KILO
 from railopt.physics.power.engine_lineups import fuel_floor
 from railopt.physics.power.engine_replay import EngineReplay, replay_engines
@@ -14,6 +15,8 @@ from railopt.planning.engines.sharing import Solution, even_plan, thresholds_of
 from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.engines.problem import Task
 from railopt.studies.engines.result import EnginesCheck, EnginesResult
+
+_NOTABLE = 0.05
 
 
 def result_of(task: Task, strategy: str, solution: Solution) -> EnginesResult:
@@ -31,6 +34,7 @@ def result_of(task: Task, strategy: str, solution: Solution) -> EnginesResult:
     bound = None if solution.bound is None else solution.bound / HOUR
     if not (surplus < 0).any() and not own:
         bound = max(fuel_floor(workload) / HOUR, bound or 0.0)
+    _notice_layovers(task, replay, even)
     read_off = None if strategy == "even" else thresholds_of(workload, solution.plan)
     return EnginesResult(
         subject=task.subject,
@@ -71,6 +75,20 @@ def result_of(task: Task, strategy: str, solution: Solution) -> EnginesResult:
 
 def _kwh(workload: Workload, power: Floats) -> float:
     return float(power @ workload.duration) / HOUR
+
+
+def _notice_layovers(task: Task, replay: EngineReplay, even: EngineReplay) -> None:
+    """An even split runs every engine for the auxiliaries, so a layover swells the saving."""
+    if task.run is None or not any(task.run.route.layovers):
+        return
+    (before, after), clock = task.run.route.layovers, task.workload.clock
+    stands = (clock < before) | (clock >= task.run.time[-1] - after)
+    saved = (even.fuel - replay.fuel).sum(axis=1) / HOUR
+    if saved[stands].sum() > _NOTABLE * abs(saved.sum()):
+        notice(
+            f"of the {saved.sum():.4g} kWh of fuel that are saved against the even split, "
+            f"{saved[stands].sum():.4g} kWh are saved while the train stands in its layovers"
+        )
 
 
 def _even_fuel_kwh(workload: Workload | None) -> float | None:

@@ -40,7 +40,7 @@ def result_of(problem: SizingProblem, found: Found, seed: int) -> SizeResult:
         sizes=dict(design.sizes),
         ranges=dict(problem.ranges),
         mass_t=problem.mass_t(design),
-        electrified_m=track.electrified_m or (),
+        electrified_m=track.wires_m or (),
         new_wire_m=problem.new_wire(design),
         charge_at=chargers,
         margins=margins_in_words(problem, design, found.hardest_day),
