@@ -255,3 +255,19 @@ def test_ordered_sets_and_listed_sizes():
     assert solve_model(model).objective == pytest.approx(0.25, abs=1e-5)
     assert model.x.value == 2.75
     assert names == [component.name for component in model.component_objects(active=True)]
+
+
+@pytest.mark.parametrize(("is_solvable", "best"), [(True, 2), (False, 5)])
+def test_a_dear_repair_is_solved_again_and_stands_if_that_fails(is_solvable, best, monkeypatch):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 5))
+    model.cost = pyo.Objective(expr=(model.x - 3) ** 2 + 1)
+    model.cap = pyo.Constraint(expr=model.x <= 2)
+
+    def fail(*_):
+        raise SolveError("no luck")
+
+    if not is_solvable:
+        monkeypatch.setattr("railopt.solvers.minlp.solve.solve_model", fail)
+    hints = Hints(left_out=[model.cap], repair=lambda: model.x.set_value(1))
+    assert [solve_model(model, hints=hints).objective, model.cost()] == pytest.approx([best] * 2)

@@ -139,3 +139,11 @@ def test_the_example_flywheel_is_replayed_by_its_own_law(plain):
     assert found.hydrogen_kg < 0.99 * plain[1].hydrogen_kg
     assert found.certified_bound is None
     assert "flywheel" in found.proof.reason
+
+
+def test_a_plan_that_asks_more_than_the_sources_give_is_refused():
+    weak = railopt.load_train(TRAIN).replace(**{"fuel_cell.ramp_kw_per_s": 3})
+    model = built(weak)
+    model.fuel_cell.ramp.deactivate()
+    with pytest.raises(railopt.SolveError, match="did not pass the replay"):
+        railopt.solve_hybrid(model)
