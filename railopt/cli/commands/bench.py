@@ -2,12 +2,21 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+import railopt
 from railopt.cli import options
 from railopt.cli.methods import method_named
-from railopt.cli.options import Count, Number, Text
+from railopt.cli.options import Count, Number, Text, flag
 from railopt.cli.output import deliver
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _solvers(text: str) -> list[object]:
+    return [method_named(name) for name in _names(text)]
 
 
 def bench(
@@ -15,28 +24,18 @@ def bench(
         Text, Argument(metavar="[FOLDER]", help="Of tracks and trains (default the bundled cases).")
     ] = None,
     models: Annotated[
-        Text, Option("--models", metavar="NAME,…", help="drive, hybrid, engines, pareto, dwell.")
+        Text, flag("--models NAME,…", "drive, hybrid, engines, pareto, dwell.", _names)
     ] = None,
     solvers: Annotated[
-        Text,
-        Option(
-            "--solvers", metavar="NAME,…", help="NLP solvers, strategies, methods, module:Class."
-        ),
+        Text, flag("--solvers NAME,…", "NLP solvers, strategies, methods, module:Class.", _solvers)
     ] = None,
-    seeds: Annotated[Count, Option("--seeds", metavar="N", help="Seeds per search.")] = None,
-    supplement_pct: options.Supplement = None,
-    time_limit_s: Annotated[
-        Number, Option("--time-limit", metavar="S", help="For each run (default 300).")
+    seeds: Annotated[Count, flag("--seeds N", "Seeds per search.")] = None,
+    supplement_pct: Annotated[
+        Number, flag("--supplement PCT", "Time over the minimum running time.")
     ] = None,
+    time_limit_s: Annotated[Number, flag("--time-limit S", "For each run (default 300).")] = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Compare solvers on many cases, with performance profiles."""
-    arguments = options.given(locals())
-    for name in {"models", "solvers"} & arguments.keys():
-        arguments[name] = [part.strip() for part in arguments[name].split(",")]
-    if solvers is not None:
-        arguments["solvers"] = [method_named(name) for name in arguments["solvers"]]
-    from railopt.experiments.bench import bench as study
-
-    deliver(study(**arguments), as_json, out)
+    deliver(railopt.bench(**options.given(locals())), as_json, out)

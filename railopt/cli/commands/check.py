@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+import railopt
 from railopt.cli import options
 from railopt.cli.output import deliver
 
@@ -15,9 +16,7 @@ def check(
     out: options.Out = None,
 ) -> None:
     """Say what a file holds, with units; --out plots it."""
-    from railopt.studies.check import check as study
-
-    result = study(file)
+    result = railopt.check(file)
     deliver(result, as_json, out)
     if out is None and not as_json and any(len(table) for table in result.tables().values()):
         print("Add --out DIR to plot it.", file=sys.stderr)

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any
 
-from typer import Option
-
+import railopt
 from railopt.cli import options
+from railopt.cli.options import flag
 from railopt.cli.output import deliver
 from railopt.data.options import DutyOptions
 
@@ -14,7 +14,7 @@ def drive(
     track: options.TrackArgument,
     train: options.TrainArgument,
     skip_proof: Annotated[
-        bool, Option("--skip-proof", help="Leave out the proved lower bound, to save time.")
+        bool, flag("--skip-proof", "Leave out the proved lower bound, to save time.")
     ] = False,
     nlp_solver: options.NlpSolver = None,
     time_limit_s: options.TimeLimit = None,
@@ -24,7 +24,4 @@ def drive(
     **run: Any,
 ) -> None:
     """Find the driving that takes the least energy in a given time."""
-    arguments = options.given(locals())
-    from railopt.studies.drive import drive as study
-
-    deliver(study(**arguments), as_json, out)
+    deliver(railopt.drive(**options.given(locals())), as_json, out)

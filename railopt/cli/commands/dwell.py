@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
+import railopt
 from railopt.cli import options
 from railopt.cli.methods import method_named
-from railopt.cli.options import Count, Number, Text
+from railopt.cli.options import Count, Number, Text, flag
 from railopt.cli.output import deliver
 from railopt.data.dwell_options import DwellOptions
 
@@ -16,18 +17,16 @@ _METHODS = "anneal (default), a search such as seeker, nsba or random, or your o
 @options.taking(DwellOptions)
 def dwell(
     case: Annotated[str, Argument(metavar="CASE", help="A file or a bundled name.")],
-    method: Annotated[Text, Option("--method", metavar="NAME", help=_METHODS)] = None,
-    against: Annotated[
-        Text, Option("--against", metavar="NAME", help="A second objective, for a front.")
-    ] = None,
+    method: Annotated[Text, flag("--method NAME", _METHODS, method_named)] = None,
+    against: Annotated[Text, flag("--against NAME", "A second objective, for a front.")] = None,
     milp_start: Annotated[
-        bool, Option("--milp-start", help="Seed the search with the MILP's timetable.")
+        bool, flag("--milp-start", "Seed the search with the MILP's timetable.")
     ] = False,
     evaluations: Annotated[
-        Count, Option("--evaluations", metavar="N", help="Budget, in load flows of a headway.")
+        Count, flag("--evaluations N", "Budget, in load flows of a headway.")
     ] = None,
     model_share_pct: Annotated[
-        Number, Option("--model-share", metavar="PCT", help="The Pyomo model's part of the budget.")
+        Number, flag("--model-share PCT", "The Pyomo model's part of the budget.")
     ] = None,
     seed: options.Seed = None,
     time_limit_s: options.TimeLimit = None,
@@ -37,9 +36,4 @@ def dwell(
     **run: Any,
 ) -> None:
     """Find dwell times, and driving, that lower the peak rail potential."""
-    arguments = options.given(locals())
-    if method is not None:
-        arguments["method"] = method_named(method)
-    from railopt.studies.dwell import dwell as study
-
-    deliver(study(**arguments), as_json, out)
+    deliver(railopt.dwell(**options.given(locals())), as_json, out)

@@ -2,63 +2,49 @@
 
 from typing import Annotated, Any
 
-from typer import Option
-
+import railopt
 from railopt.cli import options
 from railopt.cli.methods import method_named
+from railopt.cli.options import Count, Number, Text, flag
 from railopt.cli.output import deliver
 from railopt.data.options import RunOptions
-
-Method = Annotated[
-    str | None,
-    Option(
-        "--method",
-        metavar="NAME",
-        help="nsba (default), nsga2, random, module:Class, or nlp (exact).",
-    ),
-]
-SlowestTime = Annotated[
-    float | None, Option("--time", metavar="S", help="Running time at the front's slow end.")
-]
-SlowestSupplement = Annotated[
-    float | None,
-    Option("--supplement", metavar="PCT", help="Slow end, over the minimum time (default 45)."),
-]
-SlowestMinutes = Annotated[
-    float | None,
-    Option("--minutes-per-100km", metavar="MIN", help="Slow end, as time added by distance."),
-]
-Points = Annotated[
-    int | None,
-    Option("--points", metavar="N", help="Size of the front (default 100; 30 with the NLP)."),
-]
-Point = Annotated[
-    int | None,
-    Option("--point", metavar="I", help="Point to export and plot, from 0 (default the knee)."),
-]
-Polish = Annotated[bool, Option("--polish", help="Solve the NLP from each point of the search.")]
-NoCheck = Annotated[
-    bool, Option("--no-check", help="Do not compare the chosen point with the optimum.")
-]
-Evaluations = Annotated[
-    int | None, Option("--evaluations", metavar="N", help="Runs that the search may simulate.")
-]
 
 
 @options.taking(RunOptions)
 def pareto(
     track: options.TrackArgument,
     train: options.TrainArgument,
-    method: Method = None,
-    time_s: SlowestTime = None,
-    supplement_pct: SlowestSupplement = None,
-    minutes_per_100km: SlowestMinutes = None,
-    points: Points = None,
-    point: Point = None,
-    polish: Polish = False,
-    no_check: NoCheck = False,
+    method: Annotated[
+        Text,
+        flag(
+            "--method NAME",
+            "nsba (default), nsga2, random, module:Class, or nlp (exact).",
+            method_named,
+        ),
+    ] = None,
+    time_s: Annotated[Number, flag("--time S", "Running time at the front's slow end.")] = None,
+    supplement_pct: Annotated[
+        Number, flag("--supplement PCT", "Slow end, over the minimum time (default 45).")
+    ] = None,
+    minutes_per_100km: Annotated[
+        Number, flag("--minutes-per-100km MIN", "Slow end, as time added by distance.")
+    ] = None,
+    points: Annotated[
+        Count, flag("--points N", "Size of the front (default 100; 30 with the NLP).")
+    ] = None,
+    point: Annotated[
+        Count, flag("--point I", "Point to export and plot, from 0 (default the knee).")
+    ] = None,
+    polish: Annotated[
+        bool, flag("--polish", "Solve the NLP from each point of the search.")
+    ] = False,
+    no_check: Annotated[
+        bool, flag("--no-check", "Do not compare the chosen point with the optimum.")
+    ] = False,
     seed: options.Seed = None,
-    evaluations: Evaluations = None,
+    evaluations: Annotated[
+        Count, flag("--evaluations N", "Runs that the search may simulate.")
+    ] = None,
     nlp_solver: options.NlpSolver = None,
     time_limit_s: options.TimeLimit = None,
     write_model: options.WriteModel = None,
@@ -70,8 +56,4 @@ def pareto(
     arguments = options.given(locals())
     if arguments.pop("no_check", False):
         arguments["check"] = False
-    if method is not None:
-        arguments["method"] = method_named(method)
-    from railopt.studies.pareto import pareto as study
-
-    deliver(study(**arguments), as_json, out)
+    deliver(railopt.pareto(**arguments), as_json, out)

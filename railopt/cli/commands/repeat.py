@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+import railopt
 from railopt.cli import options
 from railopt.cli.output import deliver
 
@@ -15,6 +16,4 @@ def repeat(
     out: options.Out = None,
 ) -> None:
     """Compute a saved result again, from its folder alone."""
-    from railopt.report.repeat import repeat as study
-
-    deliver(study(folder), as_json, out)
+    deliver(railopt.repeat(folder), as_json, out)

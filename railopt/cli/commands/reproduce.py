@@ -4,18 +4,19 @@ import sys
 from contextlib import suppress
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from railopt.cli import options
+from railopt.cli.options import Text, flag
 from railopt.cli.output import deliver, print_json, save_to
 from railopt.core.errors import InputError
 
 
 def reproduce(
     paper: Annotated[
-        options.Text, Argument(metavar="[PAPER]", help="din, lu, zhu or nsba (default all).")
+        Text, Argument(metavar="[PAPER]", help="din, lu, zhu or nsba (default all).")
     ] = None,
-    quick: Annotated[bool, Option("--quick", help="Fewer routes, seeds and evaluations.")] = False,
+    quick: Annotated[bool, flag("--quick", "Fewer routes, seeds and evaluations.")] = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:

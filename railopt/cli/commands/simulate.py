@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import railopt
 from railopt.cli import options
 from railopt.cli.output import deliver
 from railopt.data.options import JourneyOptions
@@ -16,7 +17,4 @@ def simulate(
     **run: Any,
 ) -> None:
     """Run flat out: the least time, and its energy."""
-    arguments = options.given(locals())
-    from railopt.studies.simulate import simulate as study
-
-    deliver(study(**arguments), as_json, out)
+    deliver(railopt.simulate(**options.given(locals())), as_json, out)

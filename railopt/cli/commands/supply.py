@@ -2,51 +2,39 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+import railopt
 from railopt.cli import options
-from railopt.cli.options import Count, Text
+from railopt.cli.options import Count, Text, flag, whole_numbers
 from railopt.cli.output import deliver
-
-_LISTS = {
-    "dwell_up_s": "--dwell-up",
-    "dwell_down_s": "--dwell-down",
-    "out_of_service": "--out-of-service",
-    "reversible_substations": "--reversible",
-}
 
 
 def supply(
     case: Annotated[Text, Argument(metavar="[CASE]", help="A file or a bundled name.")] = None,
-    snapshot: Annotated[
-        Text, Option("--snapshot", metavar="JSON", help="One instant, in place of CASE.")
-    ] = None,
+    snapshot: Annotated[Text, flag("--snapshot JSON", "One instant, in place of CASE.")] = None,
     dwell_up_s: Annotated[
-        Text, Option("--dwell-up", metavar="S,…", help="The dwell before each leg up.")
+        Text, flag("--dwell-up S,…", "The dwell before each leg up.", whole_numbers)
     ] = None,
     dwell_down_s: Annotated[
-        Text, Option("--dwell-down", metavar="S,…", help="The same down, in the order of travel.")
+        Text, flag("--dwell-down S,…", "The same down, in the order of travel.", whole_numbers)
     ] = None,
-    offset_s: Annotated[
-        Count, Option("--offset", metavar="S", help="Start of the down trains after the up.")
-    ] = None,
-    headway_s: Annotated[
-        Count, Option("--headway", metavar="S", help="Time between trains.")
-    ] = None,
+    offset_s: Annotated[Count, flag("--offset S", "Start of the down trains after the up.")] = None,
+    headway_s: Annotated[Count, flag("--headway S", "Time between trains.")] = None,
     earthing_switches: Annotated[
-        bool, Option("--earthing-switches", help="Earth the rails where the potential is high.")
+        bool, flag("--earthing-switches", "Earth the rails where the potential is high.")
     ] = False,
     out_of_service: Annotated[
-        Text, Option("--out-of-service", metavar="I,…", help="Substations, from 0.")
+        Text, flag("--out-of-service I,…", "Substations, from 0.", whole_numbers)
     ] = None,
     reversible_substations: Annotated[
-        Text, Option("--reversible", metavar="I,…", help="Substations that feed back, from 0.")
+        Text, flag("--reversible I,…", "Substations that feed back, from 0.", whole_numbers)
     ] = None,
     outages: Annotated[
-        bool, Option("--outages", help="Add a table with each substation out in turn.")
+        bool, flag("--outages", "Add a table with each substation out in turn.")
     ] = False,
     cross_check: Annotated[
-        bool, Option("--cross-check", help="Also solve the peak instant with Ipopt.")
+        bool, flag("--cross-check", "Also solve the peak instant with Ipopt.")
     ] = False,
     nlp_solver: options.NlpSolver = None,
     write_model: options.WriteModel = None,
@@ -54,9 +42,4 @@ def supply(
     out: options.Out = None,
 ) -> None:
     """Solve a DC line: rail potential, stray current, voltages and energy."""
-    arguments = options.given(locals())
-    for name in _LISTS.keys() & arguments.keys():
-        arguments[name] = options.numbers(_LISTS[name], arguments[name], int)
-    from railopt.studies.supply import supply as study
-
-    deliver(study(**arguments), as_json, out)
+    deliver(railopt.supply(**options.given(locals())), as_json, out)
