@@ -5,6 +5,7 @@ import inspect
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from html import escape
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, ParamSpec, TypeVar
 
@@ -107,10 +108,10 @@ class Result(Part):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        table = self.overview()
-        below = "" if table.empty else table.to_html(index_names=False)
+        if (overview := self.overview()).empty:
+            below = "".join(table.to_html(index=False) for table in self.shown_tables().values())
+        else:
+            below = overview.to_html(index_names=False)
         return f"<p>{escape(self.headline())}</p>{below}"
 
 
