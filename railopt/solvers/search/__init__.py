@@ -7,9 +7,8 @@ from railopt.solvers.search.mayfly import Mayfly
 from railopt.solvers.search.method import AnyMethod, Arena, Method
 from railopt.solvers.search.outer import OuterResult, minimize_model
 from railopt.solvers.search.result import SearchResult
-from railopt.solvers.search.run import minimize
+from railopt.solvers.search.run import Search, minimize
 from railopt.solvers.search.seeker import Seeker
-from railopt.solvers.search.state import Search
 
 __all__ = [
     "GA",
