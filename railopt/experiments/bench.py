@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.core.progress import progress
@@ -17,7 +18,6 @@ from railopt.experiments.batch.suite import MODELS, cases_in, instances, job_for
 from railopt.experiments.batch.worker import Worker
 from railopt.io.load import FilePath
 from railopt.solvers.search import AnyMethod
-from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import Result, Row, recorded
 
 _FIGURES = ("objective", "gap_pct", "iterations", "build_s", "solve_s", "peak_memory_mb")

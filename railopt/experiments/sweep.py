@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.core.progress import progress
@@ -16,7 +17,6 @@ from railopt.experiments.batch.jobs import Outcome
 from railopt.experiments.batch.pools import on_dask, on_processes
 from railopt.experiments.batch.store import Store, key_of
 from railopt.io.load import FilePath
-from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import Result, Row, recorded
 
 _MAIN_FIGURES = (

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InputError
 from railopt.planning.dwells.judge import PLAIN
 from railopt.solvers.search import GA, PSO, AnyMethod, ChosenMethod, Method, Seeker, choose_method
-from railopt.solvers.search.checks import require_count, require_within
 
 ANNEAL = "anneal"
 FRONT_METHODS = ("nsba", "nsba-printed", "nsga2")

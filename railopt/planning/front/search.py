@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from railopt.core.arrays import Floats, Ints
+from railopt.core.checks import require_count
 from railopt.core.progress import progress
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.planning.duty.duty import Duty
@@ -14,7 +15,6 @@ from railopt.planning.front.commands import LegCommands, commands_by_leg
 from railopt.planning.front.geometry import at_equal_supplement, spread, summed
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search import ChosenMethod, SearchResult, minimize
-from railopt.solvers.search.checks import require_count
 
 STARTS = 20
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from railopt.solvers.search.checks import require_count
+from railopt.core.checks import require_count
 from railopt.solvers.search.method import Arena, Method, Steps
 
 _FAILED = 1e300  # pymoo subtracts scores from each other, which infinity does not survive.

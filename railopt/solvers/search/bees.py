@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from railopt.core.arrays import Floats
-from railopt.solvers.search.checks import require_count, require_within
+from railopt.core.checks import require_count, require_within
 from railopt.solvers.search.method import Arena, Method, Steps
 from railopt.solvers.search.ranking import by_front_and_crowding
 

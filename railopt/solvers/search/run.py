@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from railopt.core.arrays import Floats
+from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InputError, SolveError
 from railopt.core.progress import Stage, progress
 from railopt.solvers.clock import solving
-from railopt.solvers.search.checks import require_count, require_within
 from railopt.solvers.search.choice import choose_method
 from railopt.solvers.search.evaluation import Function, as_rows, evaluate
 from railopt.solvers.search.method import AnyMethod, Arena

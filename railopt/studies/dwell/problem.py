@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 
+from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.core.notices import notice
@@ -21,7 +22,6 @@ from railopt.planning.service.line import DcLine
 from railopt.planning.service.period import Period
 from railopt.solvers.blueprint import Blueprint
 from railopt.solvers.feasibility import active, broken_constraints, broken_variables, check_solution
-from railopt.solvers.search.checks import require_count, require_within
 from railopt.solvers.temporary import switched_off
 from railopt.studies.dwell.comparison import compared
 from railopt.studies.dwell.result import DwellResult

@@ -6,6 +6,7 @@ from typing import Unpack
 import pyomo.environ as pyo
 
 from railopt.core.arrays import Floats
+from railopt.core.checks import require_within
 from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.data.dwell_options import DwellOptions
@@ -28,7 +29,6 @@ from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, violations
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.search import AnyMethod
-from railopt.solvers.search.checks import require_within
 from railopt.solvers.temporary import switched_off
 from railopt.studies.common.result import recorded
 from railopt.studies.dwell.problem import DwellProblem, figure_named, pose

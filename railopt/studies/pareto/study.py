@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Unpack
 
+from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.core.units import KWH
@@ -18,7 +19,6 @@ from railopt.planning.front.points import Point, flat_out_point, replayed, value
 from railopt.planning.front.search import search_front
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search import AnyMethod, ChosenMethod, choose_method
-from railopt.solvers.search.checks import require_count, require_within
 from railopt.studies.common.result import recorded
 from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.pareto.result import ParetoResult, require_point
