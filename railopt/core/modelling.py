@@ -7,6 +7,8 @@ name and are unchecked, unless a subclass of ``Block`` (and of ``Protocol``) dec
 from collections.abc import Iterable, Iterator
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
+from railopt.core.errors import InputError
+
 _Entry = TypeVar("_Entry", covariant=True)
 
 Relation: TypeAlias = object
@@ -97,6 +99,12 @@ class Block(Component, Protocol):
 
 Model: TypeAlias = Block
 """A ``ConcreteModel``. Any block can stand for one, as when it is part of a larger model."""
+
+
+def require_model(model: object) -> None:
+    """Refuse what is neither a Pyomo model nor a block."""
+    if not hasattr(model, "collect_ctypes"):
+        raise InputError(f"model: must be a Pyomo model, not {type(model).__name__}")
 
 
 def new_model(name: str) -> Model:

@@ -1,6 +1,5 @@
 """Models × solvers × seeds, each run in a process of its own."""
 
-import json
 import os
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -18,7 +17,7 @@ from railopt.experiments.batch.suite import MODELS, cases_in, instances, job_for
 from railopt.experiments.batch.worker import Worker
 from railopt.io.load import FilePath
 from railopt.solvers.search import AnyMethod
-from railopt.studies.common.result import Result, Row, recorded
+from railopt.studies.common.result import Result, Row, recorded, records, with_rows
 
 _FIGURES = ("objective", "gap_pct", "iterations", "build_s", "solve_s", "peak_memory_mb")
 _WARM_UP_S = 120.0
@@ -41,8 +40,7 @@ class BenchResult(Result):
     """The share of a model's instances on which a solver is within a ratio of the best."""
 
     def summary(self) -> dict[str, Any]:
-        runs = self.runs.to_json(orient="records", double_precision=15)
-        return super().summary() | {"runs": json.loads(runs)}
+        return super().summary() | {"runs": records(self.runs)}
 
     def headline(self) -> str:
         ran = _without_absent(self.runs)
@@ -72,7 +70,7 @@ class BenchResult(Result):
             "Solvers, with their loss to the best answer": self.by_solver(),
             "Failures": failed,
         }
-        return {title: table for title, table in tables.items() if len(table)}
+        return with_rows(tables)
 
     def detail_tables(self) -> dict[str, pd.DataFrame]:
         return {"Runs": self.runs.drop(columns="message")}

@@ -10,7 +10,7 @@ from pydantic import Field
 from railopt.core.errors import InputError
 from railopt.core.progress import progress
 from railopt.experiments.papers.claims import IN_RANGE, NOT_REPRODUCED, REPRODUCED, Reproduction
-from railopt.studies.common.result import Result, Row, recorded
+from railopt.studies.common.result import Result, Row, recorded, with_rows
 
 PAPERS = ("din", "lu", "zhu", "nsba")
 _INPUTS = ["printed_inputs", "assumed_inputs"]
@@ -71,12 +71,12 @@ class ReproduceResult(Result):
         return []
 
     def shown_tables(self) -> dict[str, pd.DataFrame]:
-        return _filled(
+        return with_rows(
             {"Claims": self.claims.drop(columns=_INPUTS), "Other figures": self.findings}
         )
 
     def detail_tables(self) -> dict[str, pd.DataFrame]:
-        return _filled(
+        return with_rows(
             {
                 "Inputs": self.claims[["source", *_INPUTS]].drop_duplicates(),
                 "Din: routes": self.din_routes,
@@ -84,10 +84,6 @@ class ReproduceResult(Result):
                 "Lu: routes and curves": self.lu_routes if len(self.lu_routes) else self.lu_table_6,
             }
         )
-
-
-def _filled(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    return {title: table for title, table in tables.items() if len(table)}
 
 
 @recorded

@@ -1,6 +1,5 @@
 """A grid of runs of any study, saved point by point."""
 
-import json
 import os
 from contextlib import closing
 from pathlib import Path
@@ -17,7 +16,7 @@ from railopt.experiments.batch.jobs import Outcome
 from railopt.experiments.batch.pools import on_dask, on_processes
 from railopt.experiments.batch.store import Store, key_of
 from railopt.io.load import FilePath
-from railopt.studies.common.result import Result, Row, recorded
+from railopt.studies.common.result import Result, Row, recorded, records
 
 _MAIN_FIGURES = (
     *("yearly_cost", "sizes.", "hydrogen_kg", "fuel", "fuel_kwh", "energy_kwh", "wire_kwh"),
@@ -60,14 +59,13 @@ class SweepResult(Result):
         return self.points[self.points["status"].isin(["crashed", "failed"])]
 
     def summary(self) -> dict[str, Any]:
-        points = self.points.to_json(orient="records", double_precision=15)
-        return super().summary() | {"points": json.loads(points)}
+        return super().summary() | {"points": records(self.points)}
 
     def headline(self) -> str:
         counts = self.points["status"].value_counts(sort=False)
         rest = ", ".join(f"{n} {status}" for status, n in counts.items() if status != "solved")
         solved = f"{counts.get('solved', 0)} of {len(self.points)} points of {self.swept}"
-        return f"{solved} are solved{f' ({rest})' if rest else ''}."
+        return f"{solved} are solved ({rest})." if rest else f"{solved} are solved."
 
     def rows(self) -> list[Row]:
         return [Row("Computed now", str(self.computed)), Row("Saved before", str(self.resumed))]
@@ -82,8 +80,8 @@ class SweepResult(Result):
         table = self.points.head(count)
         said = ["message"] if table["message"].fillna("").any() else []
         columns = [*self.varied, "status", *filter(None, [self.figure]), *said]
-        more = f", the first {count}" if len(self.points) > count else ""
-        return {f"{'Points' if more else 'All points'}{more}": table[columns]}
+        title = f"Points, the first {count}" if len(self.points) > count else "All points"
+        return {title: table[columns]}
 
 
 @recorded

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,11 @@ from railopt.data.train import Train
 from railopt.experiments.batch.grid import with_curve
 from railopt.experiments.batch.jobs import Job
 from railopt.io.load import FilePath, load
+from railopt.planning.front.geometry import hypervolume
 from railopt.solvers.search import AnyMethod
+
+if TYPE_CHECKING:
+    from railopt.studies.pareto import ParetoResult
 
 
 class Model(NamedTuple):
@@ -91,12 +95,11 @@ def job_for(model: str, solver: AnyMethod, arguments: dict[str, Any], supplement
     return Job(model, fixed | arguments, common_hypervolume if model == "pareto" else None)
 
 
-def common_hypervolume(result: Any) -> dict[str, float]:
+def common_hypervolume(result: "ParetoResult") -> dict[str, float]:
     """The area between a front and the flat-out energy, up to the same time for every method."""
-    times, energies = (result.front[name].to_numpy() for name in ("running_time_s", "energy_kwh"))
-    last = result.minimum_time_s * (1 + _FRONT_PCT / 100)
-    widths = np.diff(np.minimum(np.append(times, last), last))
-    return {"hypervolume_kwh_s": float(widths @ (result.flat_out_energy_kwh - energies))}
+    front = result.front[["running_time_s", "energy_kwh"]].to_numpy()
+    corner = result.minimum_time_s * (1 + _FRONT_PCT / 100), result.flat_out_energy_kwh
+    return {"hypervolume_kwh_s": hypervolume(front, np.array(corner))}
 
 
 def cases_in(folder: FilePath) -> list[Case]:

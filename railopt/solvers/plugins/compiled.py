@@ -16,7 +16,7 @@ from scipy import sparse
 
 from railopt.core.arrays import Bools, Floats
 from railopt.core.errors import InfeasibleError, InputError
-from railopt.core.modelling import Model, Variable
+from railopt.core.modelling import Model, Variable, require_model
 from railopt.solvers.domains import bounds_of, domain_steps, variable_bounds
 from railopt.solvers.feasibility import SURELY_MET, active, broken_constraints
 from railopt.solvers.plugins.terms import Rows, Splitter
@@ -186,8 +186,7 @@ class CompiledModel:
 
 def _parts_of(model: Model) -> tuple[list[Any], list[Any], list[Any]]:
     """The active objectives, the active constraints, and the expressions of both."""
-    if not hasattr(model, "collect_ctypes"):
-        raise InputError(f"model: must be a Pyomo model, not {type(model).__name__}")
+    require_model(model)
     for kind in model.collect_ctypes(True):
         if issubclass(kind, ActiveComponent) and kind.__name__ not in _UNDERSTOOD:
             raise InputError(f"model {model.name}: transform its {kind.__name__} components first")

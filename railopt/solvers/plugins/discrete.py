@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from railopt.core.errors import InfeasibleError, InputError
-from railopt.core.modelling import Block, Model, Variable, new_block
+from railopt.core.modelling import Block, Model, Variable, new_block, require_model
 from railopt.solvers.domains import nearest_allowed, stretches_of, variable_bounds
 from railopt.solvers.feasibility import TOLERANCE, active, every
 from railopt.solvers.plugins.compiled import CompiledModel
@@ -24,8 +24,7 @@ def has_ordered_sets(model: Model) -> bool:
 @contextmanager
 def with_integers_only(model: Model) -> Iterator[None]:
     """For a while, give the model an equivalent form whose variables are real or integer."""
-    if not hasattr(model, "component_objects"):
-        raise InputError(f"model: must be a Pyomo model, not {type(model).__name__}")
+    require_model(model)
     sets, gapped = active(model, pyo.SOSConstraint), _with_gaps(model)
     if not (sets or gapped):
         yield

@@ -11,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from railopt.core.arrays import Floats
 from railopt.core.errors import InfeasibleError, InputError, SolveError
-from railopt.core.modelling import Model
+from railopt.core.modelling import Model, Variable, require_model
 from railopt.solvers.domains import nearest_allowed
 from railopt.solvers.export import is_linear
 from railopt.solvers.feasibility import active, failure, value_of, violations
@@ -33,7 +33,8 @@ class InnerProblem:
         self.model, self.objectives = model, _objectives_of(model)
         self._nlp_name, self._options = nlp_solver, options
         rows = active(model, pyo.Constraint)
-        free = [ComponentSet(_free_in(part.expr)) for part in (*rows, *self.objectives)]
+        parts = *rows, *self.objectives
+        free = [ComponentSet(identify_variables(part.expr, include_fixed=False)) for part in parts]
         self._variables = ComponentSet(variable for found in free for variable in found)
         self.outer = _outer_variables(model, outer, self._variables)
         self.bounds = [variable.bounds for variable in self.outer]
@@ -96,11 +97,10 @@ class InnerProblem:
     @cached_property
     def _polisher(self) -> NlpSolver:
         name = self._nlp_name or "casadi"
-        return NlpSolver(
-            name, options={**({} if "bonmin" in name else _STAY_NEAR), **self._options}
-        )
+        near = {} if "bonmin" in name else _STAY_NEAR
+        return NlpSolver(name, options={**near, **self._options})
 
-    def _choose_solver(self, inner: list[Any]) -> str | None:
+    def _choose_solver(self, inner: list[Variable]) -> str | None:
         if not inner:
             return None
         with self.separated():
@@ -120,18 +120,13 @@ class InnerProblem:
         return Snapshot(list(self._variables))
 
 
-def _fix(variables: list[Any]) -> None:
+def _fix(variables: list[Variable]) -> None:
     for variable in variables:
         variable.fixed = True
 
 
-def _free_in(expression: Any) -> Iterator[Any]:
-    yield from identify_variables(expression, include_fixed=False)
-
-
-def _objectives_of(model: Model) -> list[Any]:
-    if not hasattr(model, "component_data_objects"):
-        raise InputError(f"model: must be a Pyomo model, not {type(model).__name__}")
+def _objectives_of(model: Model) -> list[pyo.Objective]:
+    require_model(model)
     objectives = active(model, pyo.Objective)
     if len(objectives) not in (1, 2):
         count = len(objectives)
@@ -139,7 +134,7 @@ def _objectives_of(model: Model) -> list[Any]:
     return objectives
 
 
-def _outer_variables(model: Model, outer: Any, free: Any) -> list[Any]:
+def _outer_variables(model: Model, outer: Any, free: ComponentSet) -> list[Variable]:
     """Single variables in the order given; an indexed one stands for its free members."""
     variables = ComponentSet()
     for item in [outer] if hasattr(outer, "ctype") else outer:

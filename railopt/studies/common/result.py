@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import json
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -113,6 +114,16 @@ class Result(Part):
         else:
             below = overview.to_html(index_names=False)
         return f"<p>{escape(self.headline())}</p>{below}"
+
+
+def with_rows(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Those of a result's tables that are not empty."""
+    return {title: table for title, table in tables.items() if len(table)}
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as JSON data, with null for what is missing."""
+    return list(json.loads(table.to_json(orient="records", double_precision=15)))
 
 
 _Arguments = ParamSpec("_Arguments")

@@ -8,7 +8,7 @@ import pandas as pd
 from railopt.core.errors import InputError
 from railopt.core.part import Part
 from railopt.planning.advice.baselines import Saving
-from railopt.studies.common.result import Result, Row
+from railopt.studies.common.result import Result, Row, with_rows
 from railopt.studies.common.run_result import RunResult
 from railopt.studies.common.runs import trips_table
 
@@ -177,7 +177,7 @@ class ParetoResult(Result):
             "Trips of the chosen point": trips_table(self.legs),
             "Legs of the chosen point": self.legs,
         }
-        return {title: table for title, table in tables.items() if len(table)}
+        return with_rows(tables)
 
     def shown_tables(self) -> dict[str, pd.DataFrame]:
         evenly = np.linspace(0, len(self.front) - 1, _SHOWN_POINTS).round().astype(int)

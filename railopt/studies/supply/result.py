@@ -6,7 +6,7 @@ import pandas as pd
 from pydantic import Field
 
 from railopt.planning.service.energies import NETWORK, SERVICE, Energies
-from railopt.studies.common.result import Result, Row
+from railopt.studies.common.result import Result, Row, with_rows
 
 
 class _LoadFlow(Result):
@@ -163,7 +163,7 @@ class SupplyResult(_LoadFlow):
             "Substations": self.substations.filter([*main, "drawn_kwh"]),
             "With one substation out": self.outages.drop(columns="position_m", errors="ignore"),
         }
-        return {title: table for title, table in tables.items() if len(table)}
+        return with_rows(tables)
 
     def detail_tables(self) -> dict[str, pd.DataFrame]:
         rest = self.substations.drop(columns=self.shown_tables()["Substations"].columns[1:])
@@ -172,7 +172,7 @@ class SupplyResult(_LoadFlow):
             "Wayside storage": self.storage,
             "Legs": _without_zeros(self.legs),
         }
-        return {title: table for title, table in tables.items() if len(table)}
+        return with_rows(tables)
 
 
 def _both(values: tuple[float, float], unit: str) -> str:
