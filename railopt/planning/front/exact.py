@@ -19,7 +19,7 @@ from railopt.planning.driving.least_energy import least_energy
 from railopt.planning.driving.replay import Driving
 from railopt.planning.duty.duty import Duty
 from railopt.planning.front.geometry import front_of
-from railopt.planning.front.points import Point, flat_out_point, values_of
+from railopt.planning.front.points import FoundFront, Point, flat_out_point, values_of
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
 
@@ -30,9 +30,10 @@ _CLOSEST_TIMES = 0.01
 _FINENESS, _LOOSENESS = 1.8, 2.0
 
 
-class _Solved(NamedTuple):
+class _PricedPoint(NamedTuple):
     point: Point
     price: float | None
+    """The energy that one more second would save, if the solver gave duals."""
 
 
 def optimum_kwh(duty: Duty, running_time: float, deadline: Deadline) -> float | None:
@@ -54,31 +55,30 @@ class Tracer:
         self._duty, self._fastest, self._deadline = duty, duty.fastest, deadline
         self._is_one_trip = len(duty.timing.span_times) == 1
         self._stage = Stage("")
-        self.iterations = 0
-        self.interrupted = False
+        self._iterations, self._is_interrupted = 0, False
 
     def write_model(self, path: str | PathLike[str]) -> None:
         """Export the model for the slowest time."""
         export.write_model(Driver(self._fastest, timing=self._duty.timing).build(), path)
 
-    def trace(self, count: int) -> list[Point]:
+    def trace(self, count: int) -> FoundFront:
         """``count`` points from flat out to the duty's time, or to where more saves nothing."""
         points = [flat_out_point(self._fastest)]
         with self._working(count - 1):
             self._sweep(points, float(self._duty.timing.span_times.sum()), count)
             self._fill(points, count)
-        return points
+        return FoundFront(points, 0, self._iterations, self._is_interrupted)
 
-    def polish(self, points: list[Point]) -> list[Point]:
+    def polish(self, found: FoundFront) -> FoundFront:
         """Solve for each point's time, from its speeds. Where that saves nothing, it stands."""
-        polished = list(points)
-        with self._working(len(points) - 1):
-            for number, point in enumerate(points):
+        polished = list(found.points)
+        with self._working(len(polished) - 1):
+            for number, point in enumerate(found.points):
                 running_time = point.trajectory.running_time
                 if running_time >= self._fastest.running_time + _CLOSEST_TIMES:
                     better = self._solve(running_time, point.trajectory).point
                     polished[number] = min(point, better, key=lambda p: p.trajectory.energy)
-        return polished
+        return FoundFront(polished, found.evaluations, self._iterations, self._is_interrupted)
 
     @contextmanager
     def _working(self, solves: int) -> Iterator[None]:
@@ -87,12 +87,12 @@ class Tracer:
             with progress("points", solves) as self._stage:
                 yield
         except KeyboardInterrupt:
-            self.interrupted = True
+            self._is_interrupted = True
 
     def _sweep(self, points: list[Point], slowest: float, count: int) -> None:
         """Energy falls with the root of the time added, so times are spaced by squares."""
         least = self._fastest.running_time
-        last = _Solved(points[0], None)
+        last = _PricedPoint(points[0], None)
         for running_time in least + (slowest - least) * np.linspace(0, 1, count)[1:] ** 2:
             before = last.point.trajectory
             if running_time - before.running_time < _CLOSEST_TIMES:
@@ -113,7 +113,7 @@ class Tracer:
                 points.append(self._least_energy(last, solved))
                 return
 
-    def _least_energy(self, saving: _Solved, wasting: _Solved) -> Point:
+    def _least_energy(self, saving: _PricedPoint, wasting: _PricedPoint) -> Point:
         """The end of the front, between a time that is worth a second more and one that is not."""
         early, late = (solved.point.trajectory.running_time for solved in (saving, wasting))
         share = 0.5
@@ -134,7 +134,7 @@ class Tracer:
             middle = points[widest].trajectory.running_time + gaps[widest, 0] / 2
             points.append(self._solve(middle).point)
 
-    def _solve(self, running_time: float, start: Trajectory | None = None) -> _Solved:
+    def _solve(self, running_time: float, start: Trajectory | None = None) -> _PricedPoint:
         if self._deadline.is_over:
             raise SolveError(
                 f"the time limit of {self._deadline.limit_s:g} s ran out before the point at "
@@ -144,7 +144,7 @@ class Tracer:
             run, drivings, planned_at = self._plan(running_time, start)
         except (InfeasibleError, SolveError) as error:
             raise type(error)(f"at a running time of {running_time:.2f} s, {error}") from None
-        self.iterations += sum({id(driving): driving.iterations for driving in drivings}.values())
+        self._iterations += sum({id(driving): driving.iterations for driving in drivings}.values())
         self._stage.advance()
         point = Point(
             run,
@@ -154,7 +154,7 @@ class Tracer:
             max(driving.speed_error for driving in drivings),
         )
         prices = [driving.prices[-1] for driving in drivings if driving.prices is not None]
-        return _Solved(point, float(np.mean(prices)) if prices else None)
+        return _PricedPoint(point, float(np.mean(prices)) if prices else None)
 
     def _plan(
         self, running_time: float, start: Trajectory | None

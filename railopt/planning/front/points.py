@@ -25,6 +25,15 @@ class Point(NamedTuple):
     speed_error: float
 
 
+class FoundFront(NamedTuple):
+    """The points that a search or the model found, and what that took."""
+
+    points: list[Point]
+    evaluations: int = 0
+    iterations: int = 0
+    interrupted: bool = False
+
+
 def flat_out_point(fastest: Trajectory) -> Point:
     """The fast end of every front. It is the simulator's own run, so it has no errors."""
     return Point(fastest, fastest.position, fastest.energy, 0.0, 0.0)

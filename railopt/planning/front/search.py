@@ -1,38 +1,29 @@
 """The front by a search of driving commands. Legs are independent, so each has its own search."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from railopt.core.arrays import Floats, Ints
 from railopt.core.checks import require_count
+from railopt.core.notices import notice
 from railopt.core.progress import progress
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.planning.duty.duty import Duty
 from railopt.planning.duty.pieces import Piece, pieces_of
 from railopt.planning.front.commands import LegCommands, commands_by_leg
 from railopt.planning.front.geometry import at_equal_supplement, spread, summed
+from railopt.planning.front.points import FoundFront, flat_out_point, replayed
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search import ChosenMethod, SearchResult, minimize
 
-STARTS = 20
+_STARTS = 20
 
 # Default budgets in evaluations per variable, and in evaluations of a hundred steps for the whole
 # run. pymoo's own time per evaluation is that of dozens of runs, so NSGA-II gets fewer.
 _PER_VARIABLE, _MOST_WORK = 1500, 200_000
 _NSGA2_MOST_WORK = 50_000
 _LEAST_PER_LEG = 2000
-
-
-@dataclass(frozen=True)
-class Searched:
-    """The plans of a front, fastest first, and the search of each leg."""
-
-    plans: list[SpeedPlan]
-    values: Floats
-    """Each plan's running time and energy by the search's own simulator, without dwells."""
-    searches: list[SearchResult]
 
 
 def search_front(
@@ -42,8 +33,8 @@ def search_front(
     seed: int,
     evaluations: int | None,
     deadline: Deadline,
-) -> Searched:
-    """Up to ``points`` plans that take at most the duty's time. The budgets are for all legs.
+) -> FoundFront:
+    """Up to ``points`` runs that take at most the duty's time. The budgets are for all legs.
 
     Trips that are alike are searched once, and all trips get the same supplement.
     """
@@ -80,7 +71,14 @@ def search_front(
             SpeedPlan(leg.position, *leg.run(of_leg[leg].points[chosen])[2:])
             for leg, chosen in zip(own, choices.T, strict=True)
         ]
-    return Searched(_joined(trips, driven), total[kept], searches)
+    # The first plan is flat out on the search's coarser steps; the true one stands in for it.
+    slower = zip(_joined(trips, driven)[1:], total[kept[1:]].tolist(), strict=True)
+    return FoundFront(
+        [flat_out_point(duty.fastest), *(replayed(duty.route, plan, *own) for plan, own in slower)],
+        sum(search.evaluations for search in searches),
+        sum(search.iterations for search in searches),
+        any(search.interrupted for search in searches),
+    )
 
 
 def _budgets(legs: list[LegCommands], method: ChosenMethod, evaluations: int | None) -> list[int]:
@@ -111,11 +109,13 @@ def _search_legs(
             left = deadline.left
             seconds = None if left is None else left * budgets[k] / sum(budgets[k:])
             # After Ctrl-C the legs that remain get their starting commands only.
-            budget = STARTS if any(search.interrupted for search in searches) else budgets[k]
+            budget = _STARTS if any(search.interrupted for search in searches) else budgets[k]
             searches.append(
                 _search_leg(leg, longest[k], method, seed * len(legs) + k, budget, seconds)
             )
             stage.advance()
+    if any(search.stopped_by == "seconds" for search in searches):
+        notice("the time limit ended the search early, so the same seed may give another front")
     return searches
 
 
@@ -137,7 +137,7 @@ def _search_leg(
         method=method,
         objectives=2,
         constraints=1,
-        starts=leg.starts(STARTS),
+        starts=leg.starts(_STARTS),
         max_evaluations=evaluations,
         max_seconds=seconds,
         seed=seed,

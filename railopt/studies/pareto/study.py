@@ -1,7 +1,6 @@
 """The front of running time against energy."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Unpack
 
 from railopt.core.checks import require_count, require_within
@@ -15,7 +14,7 @@ from railopt.io.load import FilePath, Source
 from railopt.planning.advice.baselines import equal_time_run
 from railopt.planning.duty.duty import Duty, pose_duty, require_only
 from railopt.planning.front.geometry import front_of, hypervolume, knee_of
-from railopt.planning.front.points import Point, flat_out_point, replayed, values_of
+from railopt.planning.front.points import FoundFront, values_of
 from railopt.planning.front.search import search_front
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search import AnyMethod, ChosenMethod, choose_method
@@ -28,14 +27,6 @@ _SUPPLEMENT_PCT = 45.0
 _SEARCHED_POINTS, _SOLVED_POINTS, _MOST_POINTS = 100, 30, 2000
 # Every point's run is held: simulator steps in all, by default and at most (about 1 GB).
 _USUAL_STEPS, _MOST_STEPS = 2e6, 1.5e7
-
-
-@dataclass
-class _Found:
-    points: list[Point]
-    evaluations: int = 0
-    iterations: int = 0
-    interrupted: bool = False
 
 
 @recorded
@@ -92,16 +83,13 @@ def pareto(
         if write_model is not None:
             tracer.write_model(write_model)
     if search is None:
-        found = _Found(tracer.trace(count))
+        found = tracer.trace(count)
     else:
         share = Deadline(deadline.left / 2) if polish and deadline.left else deadline
-        found = _search(duty, search, count, seed or 0, evaluations, share)
+        found = search_front(duty, search, count, seed or 0, evaluations, share)
         polish = polish and not found.interrupted
         if polish:
-            found.points = tracer.polish(found.points)
-    if uses_nlp:
-        found.iterations = tracer.iterations
-        found.interrupted |= tracer.interrupted
+            found = tracer.polish(found)
     result = _result(duty, found, point, "nlp" if search is None else search.name, polish)
     if check and not (uses_nlp or found.interrupted):
         result = _checked(result, duty, deadline)
@@ -142,28 +130,6 @@ def _count(duty: Duty, points: int | None, uses_nlp: bool) -> int:
     return points
 
 
-def _search(
-    duty: Duty,
-    method: ChosenMethod,
-    count: int,
-    seed: int,
-    evaluations: int | None,
-    deadline: Deadline,
-) -> _Found:
-    searched = search_front(duty, method, count, seed, evaluations, deadline)
-    searches = searched.searches
-    if any(search.stopped_by == "seconds" for search in searches):
-        notice("the time limit ended the search early, so the same seed may give another front")
-    # The first plan is flat out on the search's coarser steps; the true one stands in for it.
-    slower = zip(searched.plans[1:], searched.values[1:].tolist(), strict=True)
-    return _Found(
-        [flat_out_point(duty.fastest), *(replayed(duty.route, plan, *own) for plan, own in slower)],
-        sum(search.evaluations for search in searches),
-        sum(search.iterations for search in searches),
-        any(search.interrupted for search in searches),
-    )
-
-
 def _checked(result: ParetoResult, duty: Duty, deadline: Deadline) -> ParetoResult:
     """A search proves nothing, so its chosen point is set beside the optimum."""
     with suppress(KeyboardInterrupt):
@@ -175,7 +141,7 @@ def _checked(result: ParetoResult, duty: Duty, deadline: Deadline) -> ParetoResu
 
 
 def _result(
-    duty: Duty, found: _Found, point: int | None, method: str, polished: bool
+    duty: Duty, found: FoundFront, point: int | None, method: str, polished: bool
 ) -> ParetoResult:
     points = [found.points[row] for row in front_of(values_of(found.points))]
     values, fastest = values_of(points), duty.fastest
