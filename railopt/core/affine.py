@@ -18,7 +18,7 @@ from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.modelling import Block, Expr, Indexed, Relation, Variable
 
 
-class Part(NamedTuple):
+class Summand(NamedTuple):
     """One indexed variable's share in each expression: a row of its entries, and of factors."""
 
     variable: Indexed[Variable]
@@ -31,7 +31,7 @@ class Affine:
 
     __array_ufunc__ = None  # Makes NumPy leave ``array * affine`` to this class.
 
-    def __init__(self, constant: ArrayLike, parts: Sequence[Part] = ()) -> None:
+    def __init__(self, constant: ArrayLike, parts: Sequence[Summand] = ()) -> None:
         self.constant: Floats = np.asarray(constant, dtype=float)
         self.parts = tuple(parts)
 
@@ -39,7 +39,7 @@ class Affine:
         return len(self.constant)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Affine":
-        parts = [Part(p.variable, p.entries[rows], p.factors[rows]) for p in self.parts]
+        parts = [Summand(p.variable, p.entries[rows], p.factors[rows]) for p in self.parts]
         return Affine(self.constant[rows], parts)
 
     def __add__(self, other: "Affine | Floats | float") -> "Affine":
@@ -51,7 +51,7 @@ class Affine:
 
     def __mul__(self, factor: Floats | Bools | float) -> "Affine":
         column = np.asarray(factor, dtype=float)[..., None]
-        parts = [Part(p.variable, p.entries, p.factors * column) for p in self.parts]
+        parts = [Summand(p.variable, p.entries, p.factors * column) for p in self.parts]
         return Affine(self.constant * factor, parts)
 
     __radd__, __rmul__ = __add__, __mul__
@@ -70,7 +70,7 @@ class Affine:
 
     def sum(self) -> "Affine":
         """All added up, as an array of one."""
-        parts = [Part(v, e.reshape(1, -1), f.reshape(1, -1)) for v, e, f in self.parts]
+        parts = [Summand(v, e.reshape(1, -1), f.reshape(1, -1)) for v, e, f in self.parts]
         return Affine([self.constant.sum()], parts)
 
     def repeat(self, count: int) -> "Affine":
@@ -123,7 +123,9 @@ def add_variables(
 def as_array(variable: Indexed[Variable]) -> Affine:
     """A variable that is indexed from 0."""
     count = len(variable)
-    return Affine(np.zeros(count), [Part(variable, np.arange(count)[:, None], np.ones((count, 1)))])
+    return Affine(
+        np.zeros(count), [Summand(variable, np.arange(count)[:, None], np.ones((count, 1)))]
+    )
 
 
 class ArrayConstraint(IndexedConstraint):  # type: ignore[misc]

@@ -14,7 +14,7 @@ from railopt.core.progress import progress
 from railopt.experiments.batch.grid import read_grid
 from railopt.experiments.batch.jobs import Outcome
 from railopt.experiments.batch.pools import on_dask, on_processes
-from railopt.experiments.batch.store import Store, key_of
+from railopt.experiments.batch.store import SavedPoints, key_of
 from railopt.io.load import FilePath
 from railopt.studies.common.result import Result, Row, recorded, records
 
@@ -107,7 +107,7 @@ def sweep(
         require_within("time_limit_s", time_limit_s, 0.001)
     study, points = read_grid(file)
     folders = filter(None, [out, f"{Path(file).with_suffix('')}-results"])
-    store = Store([Path(folder) / "points" for folder in folders])
+    store = SavedPoints([Path(folder) / "points" for folder in folders])
     keys = [key_of(point.job) for point in points]
     jobs = {key: point.job for key, point in zip(keys, points, strict=True)}
     outcomes = {key: saved for key, job in jobs.items() if (saved := store.find(key, job))}

@@ -21,7 +21,7 @@ class Drawing(NamedTuple):
     caption: str
 
 
-class _Table(NamedTuple):
+class _ShownTable(NamedTuple):
     headings: list[str]
     is_numeric: list[bool]
     rows: list[list[str]]
@@ -49,8 +49,8 @@ def page(result: Result, drawings: dict[str, Drawing], summary: dict[str, Any]) 
     )
 
 
-def _table(frame: pd.DataFrame) -> _Table:
-    return _Table(
+def _table(frame: pd.DataFrame) -> _ShownTable:
+    return _ShownTable(
         headings=[in_words(str(name)) for name in frame.columns],
         is_numeric=[pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes],
         rows=[list(row) for row in as_text(frame.head(_MOST_ROWS)).itertuples(index=False)],

@@ -53,7 +53,7 @@ def house_style() -> Iterator[None]:
             matplotlib.rcParams.update(before)
 
 
-class _Figure(Figure):
+class _NotebookFigure(Figure):
     """A figure that shows in a notebook even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
@@ -64,13 +64,13 @@ class _Figure(Figure):
 
 def panels(rows: int, height: float = 1.9, sharex: bool = True) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a journal's page, with ``rows`` panels of ``height`` inches."""
-    figure = _Figure(figsize=(7.2, 0.7 + rows * height), layout="constrained")
+    figure = _NotebookFigure(figsize=(7.2, 0.7 + rows * height), layout="constrained")
     return figure, list(figure.subplots(rows, 1, sharex=sharex, squeeze=False)[:, 0])
 
 
 def columns(count: int, height: float = 3.0) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a journal's page, with ``count`` panels side by side."""
-    figure = _Figure(figsize=(7.2, height), layout="constrained")
+    figure = _NotebookFigure(figsize=(7.2, height), layout="constrained")
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 

@@ -23,7 +23,7 @@ from railopt.experiments.batch.earlier import arguments_in, is_corrected
 from railopt.experiments.batch.grid import read_grid
 from railopt.experiments.batch.jobs import Job, run_job
 from railopt.experiments.batch.pools import on_processes
-from railopt.experiments.batch.store import Store
+from railopt.experiments.batch.store import SavedPoints
 from railopt.experiments.batch.worker import Worker
 from tests.helpers import ideal_train, level_track
 
@@ -158,7 +158,7 @@ def test_points_of_0_2_are_kept_unless_corrected(tmp_path):
         )
 
     def found(study, track):
-        return Store([tmp_path]).find(
+        return SavedPoints([tmp_path]).find(
             "", Job(study, {"track": track, "train": train, "dwell_s": 20})
         )
 
@@ -207,7 +207,7 @@ def test_a_fault_in_a_point_exits_3_and_is_tried_again(tmp_path, here, cli, monk
 
 @pytest.mark.parametrize("status", ["time limit", "crashed", "failed"])
 def test_an_ending_that_may_be_the_machines_doing_is_not_saved(tmp_path, status):
-    job, store = Job("simulate", {}), Store([tmp_path])
+    job, store = Job("simulate", {}), SavedPoints([tmp_path])
     store.keep("key", {"status": status, "message": ""})
     assert store.find("key", job) is None
 

@@ -32,14 +32,14 @@ class _File(Input):
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """One combination of the grid's values."""
 
     values: dict[str, Any]
     job: Job
 
 
-def read_grid(file: FilePath) -> tuple[str, list[Point]]:
+def read_grid(file: FilePath) -> tuple[str, list[GridPoint]]:
     """The study's name and every point. All input is checked before anything runs."""
     try:
         document = {str(key): value for key, value in read_document(file).items()}
@@ -62,7 +62,7 @@ def read_grid(file: FilePath) -> tuple[str, list[Point]]:
             job = Job(sweep.study, _arguments(sweep.study, fixed | values, case_named))
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-        points.append(Point(values, job))
+        points.append(GridPoint(values, job))
     return sweep.study, points
 
 

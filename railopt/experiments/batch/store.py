@@ -24,7 +24,7 @@ def key_of(job: Job) -> str:
     return _key(_VERSION, _FORMAT_VERSION, job.study, job.arguments)
 
 
-class Store:
+class SavedPoints:
     """Writes into the first of some folders, and reads from all."""
 
     def __init__(self, folders: Sequence[Path]) -> None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from railopt.studies.pareto import ParetoResult
 
 
-class Model(NamedTuple):
+class Benchmark(NamedTuple):
     """A study as a benchmark."""
 
     keyword: str
@@ -38,7 +38,7 @@ class Model(NamedTuple):
 
 _SHORT = {"track": "city-metro", "to_stop": 1}
 MODELS = {
-    "drive": Model(
+    "drive": Benchmark(
         "nlp_solver",
         ("casadi", "sleqp", "bonmin", "cyipopt", "ipopt"),
         "energy_kwh",
@@ -49,28 +49,28 @@ MODELS = {
         ),
         {**_SHORT, "train": "metro-train"},
     ),
-    "hybrid": Model(
+    "hybrid": Benchmark(
         "nlp_solver",
         ("casadi", "bonmin", "cyipopt", "ipopt"),
         "fuel",
         (("city-metro", "class-150-hydrogen"), ("valley-line", "battery-unit")),
         {**_SHORT, "train": "class-150-hydrogen", "step_s": 4},
     ),
-    "engines": Model(
+    "engines": Benchmark(
         "strategy",
         ("even", "dp", "milp", "online"),
         "fuel_kwh",
         (("qom-track", "class-185"),),
         {**_SHORT, "train": "class-185", "time_limit_s": 0.5},
     ),
-    "pareto": Model(
+    "pareto": Benchmark(
         "method",
         ("nlp", "nsba", "nsga2", "random"),
         "hypervolume_kwh_s",
         (("qom-track", "qom-train"),),
         {**_SHORT, "train": "metro-train", "points": 3, "time_limit_s": 2},
     ),
-    "dwell": Model(
+    "dwell": Benchmark(
         "method",
         ("anneal", "seeker", "ga", "pso", "random"),
         "peak_v",

@@ -15,7 +15,7 @@ from railopt.physics.network.load_flow import COLLAPSED, SOLVED, solve
 _LEAKAGE_PIECES = 2000
 
 
-class Profile(NamedTuple):
+class LineProfile(NamedTuple):
     """The line at increasing positions."""
 
     rail: Floats
@@ -67,7 +67,7 @@ class Instant:
         """Power that neither a device nor a loss explains, as a share of what is fed in."""
         return abs(float(self.power.sum()) + self.losses) / max(-self.power.clip(max=0).sum(), KILO)
 
-    def profile(self, position: Floats) -> Profile:
+    def profile(self, position: Floats) -> LineProfile:
         """The exact solution of the distributed line between the devices."""
         circuit, posts = self.circuit, self.position[self.circuit.order]
         even = np.linspace(0, circuit.length, _LEAKAGE_PIECES + 1)
@@ -83,7 +83,7 @@ class Instant:
         common, apart = (
             np.interp(position, self.place, self.modes[:, m]) for m in (SUM, DIFFERENCE)
         )
-        return Profile(
+        return LineProfile(
             rail=rail,
             mat=mat[rows],
             stray=np.append(0.0, np.cumsum(leaving))[rows] + earthed[passed],

@@ -30,7 +30,7 @@ _ENERGY_MARGIN = 1e-3
 _STEP_GAP = 2e-3
 
 
-class _Watch(NamedTuple):
+class _Watched(NamedTuple):
     """The instants of one draw that a figure's rows are read from."""
 
     figure: int
@@ -157,10 +157,10 @@ def _other_runs(
 
 def _watches(
     judge: Judge, figure: int, service: Service, timetable: Ints, sampling: Sampling
-) -> Iterator[_Watch]:
+) -> Iterator[_Watched]:
     seconds, no_errors = np.arange(service.headway), np.zeros_like(timetable)
     if figure == ENERGY:
-        yield _Watch(figure, no_errors, seconds[None])
+        yield _Watched(figure, no_errors, seconds[None])
         return
     is_drawn = figure == MEAN_PEAK
     for errors in judge.errors[: sampling.draws] if is_drawn else [no_errors]:
@@ -173,10 +173,10 @@ def _watches(
                     (series.argmax() + np.arange(-_WINDOW_S, _WINDOW_S + 1)) % len(series)
                 )
                 series[crests[-1]] = -math.inf
-        yield _Watch(figure, errors, np.array(crests))
+        yield _Watched(figure, errors, np.array(crests))
 
 
-def _read(judge: Judge, watches: list[_Watch], service: Service, timetable: Ints) -> Floats:
+def _read(judge: Judge, watches: list[_Watched], service: Service, timetable: Ints) -> Floats:
     """The value of every row."""
     values = []
     for figure, errors, instants in watches:

@@ -16,7 +16,7 @@ from railopt.core.progress import Stage, progress
 from railopt.planning.dwells.judge import MOST_DRAWS, PLAIN, Candidate, Judge, Sampling
 from railopt.planning.dwells.linearised_steps import MOST_LEGS, linearised_steps
 from railopt.planning.dwells.moves import anneal_on_tables, moved
-from railopt.planning.dwells.strategy import Effort
+from railopt.planning.dwells.strategy import SearchEffort
 from railopt.solvers.clock import solving
 from railopt.solvers.search import ChosenMethod, minimize
 
@@ -34,7 +34,7 @@ _FOR_MODEL_STEPS = Sampling(draws=MOST_DRAWS)
 
 
 @dataclass
-class Found:
+class BestSoFar:
     """The best point so far, and how the search went."""
 
     point: Floats
@@ -48,7 +48,7 @@ class Found:
 class TimetableSearch:
     """One search of one model."""
 
-    def __init__(self, judge: Judge, effort: Effort) -> None:
+    def __init__(self, judge: Judge, effort: SearchEffort) -> None:
         self.judge, self.rules, self.effort = judge, judge.rules, effort
         self._work = effort.headways * judge.line.case.headway_s
         self._began = judge.instants
@@ -58,10 +58,10 @@ class TimetableSearch:
         self._ceiling, self._stage = math.inf, Stage("")
 
     @solving()
-    def run(self, starts: list[Floats], is_seeded: bool = False) -> Found:
+    def run(self, starts: list[Floats], is_seeded: bool = False) -> BestSoFar:
         """Search from the best of these choices, or from the last if it ``is_seeded``."""
         points = [self.rules.nearest(choices) for choices in starts]
-        self.found = Found(points[0])
+        self.found = BestSoFar(points[0])
         if not self.rules.wanted:
             self.found.point = self.rules.solved(new_block(), self.rules.cost, gap=0.0)
             return self.found

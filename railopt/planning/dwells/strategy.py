@@ -30,7 +30,7 @@ class _Defaults(NamedTuple):
 _FOR_DWELLS, _FOR_DRIVING = _Defaults(10_000, 20_000, 10.0), _Defaults(6_000, 12_000, 60.0)
 
 
-class Effort(NamedTuple):
+class SearchEffort(NamedTuple):
     """How one search works, and for how long."""
 
     method: ChosenMethod | None
@@ -58,17 +58,17 @@ class Strategy:
         """What a result calls it."""
         return ANNEAL if self.method is None else self.method.name
 
-    def effort(self, has_driving: bool, is_robust: bool) -> Effort:
+    def effort(self, has_driving: bool, is_robust: bool) -> SearchEffort:
         """For one objective. A population that varies dwells alone counts timetables."""
         method = None if self.finds_front else self.method
         if method is not None and not has_driving:
             timetables = self.evaluations or _PAPERS_TIMETABLES
             headways = timetables * (PLAIN.draws if is_robust else 1)
-            return Effort(method, headways, (self.model_share_pct or 0.0) / 100)
+            return SearchEffort(method, headways, (self.model_share_pct or 0.0) / 100)
         usual = _FOR_DRIVING if has_driving else _FOR_DWELLS
         headways = usual.headways_with_errors if is_robust else usual.headways
         share_pct = usual.model_share_pct if self.model_share_pct is None else self.model_share_pct
-        return Effort(method, self.evaluations or headways, share_pct / 100)
+        return SearchEffort(method, self.evaluations or headways, share_pct / 100)
 
 
 def strategy_of(

@@ -19,7 +19,7 @@ from railopt.planning.driving.least_energy import least_energy
 from railopt.planning.driving.replay import Driving
 from railopt.planning.duty.duty import Duty
 from railopt.planning.front.geometry import front_of
-from railopt.planning.front.points import FoundFront, Point, flat_out_point, values_of
+from railopt.planning.front.points import FoundFront, FrontPoint, flat_out_point, values_of
 from railopt.solvers import export
 from railopt.solvers.deadline import Deadline
 
@@ -31,7 +31,7 @@ _FINENESS, _LOOSENESS = 1.8, 2.0
 
 
 class _PricedPoint(NamedTuple):
-    point: Point
+    point: FrontPoint
     price: float | None
     """The energy that one more second would save, if the solver gave duals."""
 
@@ -89,7 +89,7 @@ class Tracer:
         except KeyboardInterrupt:
             self._is_interrupted = True
 
-    def _sweep(self, points: list[Point], slowest: float, count: int) -> None:
+    def _sweep(self, points: list[FrontPoint], slowest: float, count: int) -> None:
         """Energy falls with the root of the time added, so times are spaced by squares."""
         least = self._fastest.running_time
         last = _PricedPoint(points[0], None)
@@ -113,7 +113,7 @@ class Tracer:
                 points.append(self._least_energy(last, solved))
                 return
 
-    def _least_energy(self, saving: _PricedPoint, wasting: _PricedPoint) -> Point:
+    def _least_energy(self, saving: _PricedPoint, wasting: _PricedPoint) -> FrontPoint:
         """The end of the front, between a time that is worth a second more and one that is not."""
         early, late = (solved.point.trajectory.running_time for solved in (saving, wasting))
         share = 0.5
@@ -122,7 +122,7 @@ class Tracer:
         between = self._solve(early + share * (late - early)).point
         return min(between, wasting.point, key=lambda point: point.trajectory.energy)
 
-    def _fill(self, points: list[Point], count: int) -> None:
+    def _fill(self, points: list[FrontPoint], count: int) -> None:
         """Halve the gaps that lose most hypervolume, for a front that ended early."""
         for _ in range(count):
             points[:] = [points[row] for row in front_of(values_of(points))]
@@ -146,7 +146,7 @@ class Tracer:
             raise type(error)(f"at a running time of {running_time:.2f} s, {error}") from None
         self._iterations += sum({id(driving): driving.iterations for driving in drivings}.values())
         self._stage.advance()
-        point = Point(
+        point = FrontPoint(
             run,
             planned_at,
             run.energy + sum(d.model_energy - d.trajectory.energy for d in drivings),

@@ -14,7 +14,7 @@ from railopt.physics.motion.trajectory import Trajectory
 _MOST_OVERSPEED = 0.1 * KMH
 
 
-class Point(NamedTuple):
+class FrontPoint(NamedTuple):
     """A run, and how far it strayed from its plan."""
 
     trajectory: Trajectory
@@ -28,18 +28,18 @@ class Point(NamedTuple):
 class FoundFront(NamedTuple):
     """The points that a search or the model found, and what that took."""
 
-    points: list[Point]
+    points: list[FrontPoint]
     evaluations: int = 0
     iterations: int = 0
     interrupted: bool = False
 
 
-def flat_out_point(fastest: Trajectory) -> Point:
+def flat_out_point(fastest: Trajectory) -> FrontPoint:
     """The fast end of every front. It is the simulator's own run, so it has no errors."""
-    return Point(fastest, fastest.position, fastest.energy, 0.0, 0.0)
+    return FrontPoint(fastest, fastest.position, fastest.energy, 0.0, 0.0)
 
 
-def replayed(route: Route, plan: SpeedPlan, running_time: float, energy: float) -> Point:
+def replayed(route: Route, plan: SpeedPlan, running_time: float, energy: float) -> FrontPoint:
     """Drive a plan whose own time and energy, both without dwells, are given."""
     trajectory, speed_error = replay(route, plan)
     if trajectory.overspeed > _MOST_OVERSPEED:
@@ -49,9 +49,11 @@ def replayed(route: Route, plan: SpeedPlan, running_time: float, energy: float) 
         )
     standing = route.vehicle.auxiliary_power * (trajectory.time[-1] - trajectory.running_time)
     late = trajectory.running_time - running_time
-    return Point(trajectory, plan.position, energy + standing, late, float(abs(speed_error).max()))
+    return FrontPoint(
+        trajectory, plan.position, energy + standing, late, float(abs(speed_error).max())
+    )
 
 
-def values_of(points: list[Point]) -> Floats:
+def values_of(points: list[FrontPoint]) -> Floats:
     """Rows of running time and energy."""
     return np.array([(point.trajectory.running_time, point.trajectory.energy) for point in points])

@@ -16,7 +16,7 @@ from railopt.physics.network.circuit import (
     inverted,
     rectified,
 )
-from railopt.physics.network.instant import Instant, Profile
+from railopt.physics.network.instant import Instant, LineProfile
 from railopt.planning.service.crossing import crossing_power
 from railopt.planning.service.energies import Energies
 from railopt.planning.service.headway import solve_headway
@@ -82,7 +82,7 @@ class Period:
         return np.array([getattr(instant, field)[devices] for instant in self.instants])
 
     @cached_property
-    def _profiles(self) -> list[Profile]:
+    def _profiles(self) -> list[LineProfile]:
         return [instant.profile(self._position) for instant in self.instants]
 
     def _along(self, field: str) -> Floats:

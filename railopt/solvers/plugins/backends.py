@@ -14,8 +14,8 @@ from railopt.core.errors import InputError
 from railopt.solvers.outcome import Status
 from railopt.solvers.plugins.compiled import Bounds
 from railopt.solvers.plugins.derivatives import Functions
-from railopt.solvers.plugins.suffixes import Point
-from railopt.solvers.plugins.watch import Watch
+from railopt.solvers.plugins.suffixes import Iterate
+from railopt.solvers.plugins.watch import InterruptWatch
 
 QUIET_IPOPT: dict[str, Any] = {
     "print_level": 0,
@@ -31,7 +31,7 @@ class Ending(NamedTuple):
 
     status: Status
     message: str
-    point: Point
+    point: Iterate
     iterations: int | None = None
     bound: float | None = None
 
@@ -41,7 +41,7 @@ class Backend(Protocol):
 
     def __init__(self, functions: Functions) -> None: ...
 
-    def run(self, start: Point, bounds: Bounds, options: Mapping[str, Any]) -> Ending: ...
+    def run(self, start: Iterate, bounds: Bounds, options: Mapping[str, Any]) -> Ending: ...
 
 
 _IPOPT_ENDINGS: dict[int, tuple[str, Status]] = {
@@ -85,9 +85,9 @@ class CasadiIpopt:
     def __init__(self, functions: Functions) -> None:
         self._functions = functions
         self._solvers: dict[str, Any] = {}
-        self._watch = Watch(casadi.nlpsol_n_out())
+        self._watch = InterruptWatch(casadi.nlpsol_n_out())
 
-    def run(self, start: Point, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
+    def run(self, start: Iterate, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
         """Solve from ``start``."""
         key = repr(sorted(options.items()))  # CasADi fixes the options when it makes a solver.
         if key not in self._solvers:
@@ -103,9 +103,9 @@ class Sleqp:
 
     def __init__(self, functions: Functions) -> None:
         self._functions = functions
-        self._watch = Watch(casadi.nlpsol_n_out())
+        self._watch = InterruptWatch(casadi.nlpsol_n_out())
 
-    def run(self, start: Point, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
+    def run(self, start: Iterate, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
         """Solve from ``start``. Of Ipopt's options it takes the limits."""
         limits = {name: options[name] for name in ("max_iter", "max_wall_time") if name in options}
         settings = {**_QUIET, **limits, "print_level": 0, "iteration_callback": self._watch}
@@ -125,7 +125,7 @@ def make_solver(plugin: str, functions: Functions, settings: dict[str, Any]) -> 
         raise InputError(f"{plugin} refused its options: {str(error).splitlines()[-1]}") from None
 
 
-def call_solver(solver: Any, start: Point, bounds: Bounds) -> Ending:
+def call_solver(solver: Any, start: Iterate, bounds: Bounds) -> Ending:
     """Run what ``make_solver`` gave."""
     try:
         found = solver(x0=start.x, lam_x0=start.lam_x, lam_g0=start.lam_g, **bounds._asdict())
@@ -137,7 +137,7 @@ def call_solver(solver: Any, start: Point, bounds: Bounds) -> Ending:
     message = statistics["return_status"]
     if message == "Insufficient_Memory":
         raise MemoryError
-    point = Point(*(found[name].full().ravel() for name in Point._fields))
+    point = Iterate(*(found[name].full().ravel() for name in Iterate._fields))
     status = _CASADI_ENDINGS.get(message, "failed")
     return Ending(status, message, point, statistics.get("iter_count"))
 
@@ -174,7 +174,7 @@ class Cyipopt:
             intermediate=count,
         )
 
-    def run(self, start: Point, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
+    def run(self, start: Iterate, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
         """Solve from ``start``."""
         import cyipopt
 
@@ -183,7 +183,7 @@ class Cyipopt:
             _add_option(problem, name, setting)
         lower, upper = np.maximum(-start.lam_x, 0), np.maximum(start.lam_x, 0)
         x, found = problem.solve(start.x, list(start.lam_g), list(lower), list(upper))
-        point = Point(x, found["mult_x_U"] - found["mult_x_L"], found["mult_g"])
+        point = Iterate(x, found["mult_x_U"] - found["mult_x_L"], found["mult_g"])
         unknown: tuple[str, Status] = (found["status_msg"].decode(), "failed")
         message, status = _IPOPT_ENDINGS.get(found["status"], unknown)
         return Ending(status, message, point, self._iterations)

@@ -22,8 +22,8 @@ from railopt.solvers.plugins.backends import (
 )
 from railopt.solvers.plugins.compiled import Bounds
 from railopt.solvers.plugins.derivatives import Functions
-from railopt.solvers.plugins.suffixes import Point
-from railopt.solvers.plugins.watch import Watch
+from railopt.solvers.plugins.suffixes import Iterate
+from railopt.solvers.plugins.watch import InterruptWatch
 
 # Bonmin's usual first heuristic solves a whole MILP, deaf to both the time limit and Ctrl-C.
 _DIVING = {"heuristic_dive_MIP_fractional": "no", "heuristic_dive_fractional": "yes"}
@@ -34,7 +34,7 @@ _NONE = 1e49
 
 def run_bonmin(
     functions: Functions,
-    start: Point,
+    start: Iterate,
     bounds: Bounds,
     is_integer: Bools,
     options: Mapping[str, Any],
@@ -49,7 +49,7 @@ def run_bonmin(
     }
     # Bonmin logs each node whatever its options say, through Python's stdout.
     log = _Log(sys.stdout if options.get("print_level") else None)
-    with Watch(1) as watch, redirect_stdout(log):
+    with InterruptWatch(1) as watch, redirect_stdout(log):
         solver = make_solver("bonmin", _failing_once_pressed(functions, watch), settings)
         started = time.process_time()
         ending = call_solver(solver, start, bounds)
@@ -62,7 +62,7 @@ def run_bonmin(
     held = bounds._replace(
         lbx=np.where(is_integer, x, bounds.lbx), ubx=np.where(is_integer, x, bounds.ubx)
     )
-    point = Point(x, np.zeros_like(x), np.full_like(bounds.lbg, np.nan))
+    point = Iterate(x, np.zeros_like(x), np.full_like(bounds.lbg, np.nan))
     if ending.status == "optimal" or log.has_plan:
         last = CasadiIpopt(functions).run(start._replace(x=x), held, QUIET_IPOPT | _STAY_NEAR)
         before, after = (float(functions.nlp(at, [])[0]) for at in (x, last.point.x))
@@ -105,7 +105,7 @@ class _Log(io.TextIOBase):
         return ending
 
 
-def _failing_once_pressed(functions: Functions, watch: Watch) -> Functions:
+def _failing_once_pressed(functions: Functions, watch: InterruptWatch) -> Functions:
     """Bonmin has no way to be stopped, but it gives up when its NLPs cannot be evaluated."""
     x, p = functions.nlp.mx_in()
     spoiler = casadi.sqrt(-watch(casadi.MX(0, 0)))

@@ -19,7 +19,7 @@ from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.modelling import Model, Variable, require_model
 from railopt.solvers.domains import bounds_of, domain_steps, variable_bounds
 from railopt.solvers.feasibility import SURELY_MET, active, broken_constraints
-from railopt.solvers.plugins.terms import Rows, Splitter
+from railopt.solvers.plugins.terms import SplitRows, Splitter
 
 if TYPE_CHECKING:
     from railopt.solvers.plugins.derivatives import Functions
@@ -42,7 +42,7 @@ class CompiledModel:
 
     def __init__(self, model: Model) -> None:
         self.model, self._splitter = model, Splitter()
-        self.cost, self.rows = Rows(), Rows()
+        self.cost, self.rows = SplitRows(), SplitRows()
         self.constraints: list[Any] = []
         self._constant: list[Any] = []
         self._parts = _parts_of(model)
@@ -76,7 +76,7 @@ class CompiledModel:
                 self._constant.append(constraint)
                 self.rows.offsets.pop()
 
-    def _add(self, rows: Rows, holder: Any, expression: Any, factor: float) -> bool:
+    def _add(self, rows: SplitRows, holder: Any, expression: Any, factor: float) -> bool:
         try:
             return self._splitter.add_row(rows, expression, factor)
         except (ArithmeticError, TypeError, ValueError) as error:

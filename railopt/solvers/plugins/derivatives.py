@@ -10,7 +10,7 @@ import numpy as np
 
 from railopt.core.arrays import Floats, Ints
 from railopt.solvers.plugins.symbolic import function_named, symbolic
-from railopt.solvers.plugins.terms import CONSTANT, Rows, Shape, Terms
+from railopt.solvers.plugins.terms import CONSTANT, Shape, SplitRows, Terms
 
 # Calling a function costs more than a term does, so one call takes this many terms.
 _BATCH = 16
@@ -30,7 +30,9 @@ class Functions(NamedTuple):
     hess_lag: Any
 
 
-def assembled(columns: Mapping[int, int], objective: Rows, constraints: Rows) -> Functions:
+def assembled(
+    columns: Mapping[int, int], objective: SplitRows, constraints: SplitRows
+) -> Functions:
     """Put a problem together from the derivatives of its shapes."""
     x, weight = casadi.MX.sym("x", len(columns)), casadi.MX.sym("weight")
     multipliers = casadi.MX.sym("multipliers", len(constraints.offsets))
@@ -92,7 +94,7 @@ class _Entries(NamedTuple):
 
 
 def _evaluated(
-    rows: Rows, columns: Mapping[int, int], x: Any, weights: Any
+    rows: SplitRows, columns: Mapping[int, int], x: Any, weights: Any
 ) -> tuple[Any, Any, list[_Entries]]:
     """The rows' values, their Jacobian, and their part of the Hessian of the Lagrangian."""
     values: list[_Entries] = []
@@ -126,7 +128,9 @@ def _evaluated(
     return value + linear @ x, linear + _summed(matrix.shape, slopes), curvatures
 
 
-def _irregular(rows: Rows, columns: Mapping[int, int], x: Any, weights: Any) -> Iterator[_Entries]:
+def _irregular(
+    rows: SplitRows, columns: Mapping[int, int], x: Any, weights: Any
+) -> Iterator[_Entries]:
     """Values, slopes and curvatures of the terms without a shape, differentiated all at once."""
     places, factors, expressions = zip(*rows.irregular, strict=True)
     row = np.array(places)
@@ -142,7 +146,7 @@ def _irregular(rows: Rows, columns: Mapping[int, int], x: Any, weights: Any) -> 
 
 
 def _arrays(terms: Terms, batch: int) -> tuple[Ints, Ints, Floats, Floats]:
-    """Rows, columns, factors and constants; the last batch is filled with terms of factor 0."""
+    """SplitRows, columns, factors and constants; the last batch is filled with terms of factor 0."""
     count = len(terms.rows)
     taken = np.minimum(np.arange(count + -count % batch), count - 1)
     columns, constants = (

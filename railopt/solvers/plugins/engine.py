@@ -23,7 +23,7 @@ from railopt.solvers.plugins.backends import (
 from railopt.solvers.plugins.bonmin import run_bonmin
 from railopt.solvers.plugins.compiled import Bounds, CompiledModel
 from railopt.solvers.plugins.presolve import Presolved
-from railopt.solvers.plugins.suffixes import Point, point_from_suffixes
+from railopt.solvers.plugins.suffixes import Iterate, point_from_suffixes
 
 Method = Literal["ipopt", "cyipopt", "bonmin", "sleqp"]
 
@@ -39,12 +39,12 @@ _TIME_OPTIONS = {"cyipopt": "max_cpu_time", "bonmin": "time_limit"}
 _BACKENDS: dict[str, type[Backend]] = {"ipopt": CasadiIpopt, "cyipopt": Cyipopt, "sleqp": Sleqp}
 
 
-class Run(NamedTuple):
+class NlpRun(NamedTuple):
     """How a solve ended. It has a ``point`` if it is optimal, or feasible at a limit."""
 
     report: SolveReport
     compiled: CompiledModel
-    point: Point | None
+    point: Iterate | None
 
 
 class Engine:
@@ -53,7 +53,7 @@ class Engine:
     def __init__(self) -> None:
         self._compiled: CompiledModel | None = None
         self._backend: tuple[tuple[Method, bytes], Backend] | None = None
-        self._last: Point | None = None
+        self._last: Iterate | None = None
 
     def __deepcopy__(self, memo: object) -> "Engine":
         """A clone of a model is compiled afresh."""
@@ -78,7 +78,7 @@ class Engine:
         self._compiled = new = CompiledModel(model)
         if old is not None and last is not None:
             lam_x = _carried(last.lam_x, old.variables, new.variables)
-            self._last = Point(
+            self._last = Iterate(
                 new.start(), lam_x, _carried(last.lam_g, old.constraints, new.constraints)
             )
         return new
@@ -90,13 +90,13 @@ class Engine:
         options: Mapping[str, Any],
         time_limit_s: float | None = None,
         warm_start: bool = False,
-    ) -> Run:
+    ) -> NlpRun:
         """Solve from the variables' values; ``warm_start`` adds the last multipliers."""
         started, compiled = time.perf_counter(), self.compiled(model)
         bounds = compiled.bounds()
         if not compiled.variables:
             raise InputError(f"model {model.name}: no free variable is left to solve for")
-        start = Point(compiled.start(), np.zeros_like(bounds.lbx), np.zeros_like(bounds.lbg))
+        start = Iterate(compiled.start(), np.zeros_like(bounds.lbx), np.zeros_like(bounds.lbg))
         settings = {"print_level": 0, "sb": "yes"} if method == "bonmin" else dict(QUIET_IPOPT)
         if warm_start and method != "bonmin":
             start = self._last._replace(x=start.x) if self._last else point_from_suffixes(compiled)
@@ -105,7 +105,7 @@ class Engine:
             settings[_TIME_OPTIONS.get(method, "max_wall_time")] = float(time_limit_s)
         with solving():
             ending = self._solve(compiled, method, start, bounds, {**settings, **options})
-        point: Point | None = ending.point
+        point: Iterate | None = ending.point
         objective, levels = compiled.evaluate(ending.point.x)
         if ending.status == "optimal":
             self._last = ending.point._replace(lam_g=np.nan_to_num(ending.point.lam_g))
@@ -121,13 +121,13 @@ class Engine:
             None if ending.bound is None else compiled.sense * ending.bound,
             int(compiled.sense),
         )
-        return Run(report, compiled, point)
+        return NlpRun(report, compiled, point)
 
     def _solve(
         self,
         compiled: CompiledModel,
         method: Method,
-        start: Point,
+        start: Iterate,
         bounds: Bounds,
         options: Mapping[str, Any],
     ) -> Ending:

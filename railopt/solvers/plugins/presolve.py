@@ -9,7 +9,7 @@ import numpy as np
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.solvers.plugins.compiled import Bounds, CompiledModel
 from railopt.solvers.plugins.derivatives import Functions, rescaled
-from railopt.solvers.plugins.suffixes import Point, scaling_of
+from railopt.solvers.plugins.suffixes import Iterate, scaling_of
 
 _PASSES = 4
 _TOUCHING, _CROSSING = 1e-9, 1e-7
@@ -56,16 +56,16 @@ class Presolved:
             low, high = low - _TOUCHING * (1 + abs(low)), high + _TOUCHING * (1 + abs(high))
         return Bounds(self._lower * self._of_x, self._upper * self._of_x, low, high)
 
-    def for_solver(self, point: Point) -> Point:
+    def for_solver(self, point: Iterate) -> Iterate:
         """A point of the model as one of this problem."""
         lam_x, lam_g = point.lam_x.copy(), point.lam_g[self._kept] / self._of_g[self._kept]
         for side, rows, columns, factors in self._moves:
             lam_x[columns] += side * np.maximum(side * point.lam_g[rows] * factors, 0)
-        return Point(
+        return Iterate(
             point.x * self._of_x, self.of_objective * lam_x / self._of_x, self.of_objective * lam_g
         )
 
-    def for_model(self, point: Point) -> Point:
+    def for_model(self, point: Iterate) -> Iterate:
         """The reverse: a bound that came from a row hands its multiplier back to that row."""
         x, lam_x = point.x / self._of_x, point.lam_x * self._of_x / self.of_objective
         lam_g = np.zeros_like(self._of_g)
@@ -78,7 +78,7 @@ class Presolved:
             gained = side * np.maximum(side * lam_x[columns], 0) / factors
             lam_g[rows] += gained
             lam_x -= gained @ self._compiled.matrix[rows]
-        return Point(x, lam_x, lam_g)
+        return Iterate(x, lam_x, lam_g)
 
     def _move_rows(self) -> bool:
         """Drop the linear rows with one free variable or none. Say whether that pinned any."""

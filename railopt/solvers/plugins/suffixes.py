@@ -13,7 +13,7 @@ from railopt.core.modelling import Model
 from railopt.solvers.plugins.compiled import CompiledModel
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     """Values, and multipliers that are positive at an upper bound."""
 
     x: Floats
@@ -47,7 +47,7 @@ def export_to(model: Model, name: str, keys: Sequence[Any], values: Floats | Non
             suffix.update(zip(keys, values.tolist(), strict=True))
 
 
-def load_point(compiled: CompiledModel, point: Point) -> None:
+def load_point(compiled: CompiledModel, point: Iterate) -> None:
     """Give the model a solver's values and multipliers."""
     compiled.load(point.x)
     # Pyomo's duals are the objective's slope in a bound: the opposite sign of a multiplier.
@@ -57,7 +57,7 @@ def load_point(compiled: CompiledModel, point: Point) -> None:
     export_to(model, "ipopt_zU_out", compiled.variables, sign * np.maximum(point.lam_x, 0))
 
 
-def point_from_suffixes(compiled: CompiledModel) -> Point:
+def point_from_suffixes(compiled: CompiledModel) -> Iterate:
     """Multipliers as stock Ipopt takes them, for a warm start in a solver's first run."""
 
     def read(name: str, keys: Sequence[Any]) -> Floats:
@@ -67,4 +67,4 @@ def point_from_suffixes(compiled: CompiledModel) -> Point:
         return np.array([-compiled.sense * suffix.get(key, 0.0) for key in keys], dtype=float)
 
     lam_x = read("ipopt_zL_in", compiled.variables) + read("ipopt_zU_in", compiled.variables)
-    return Point(compiled.start(), lam_x, read("dual", compiled.constraints))
+    return Iterate(compiled.start(), lam_x, read("dual", compiled.constraints))

@@ -55,7 +55,7 @@ class Terms:
 
 
 @dataclass
-class Rows:
+class SplitRows:
     """Some expressions: a constant each, linear terms, terms by shape, and the rest."""
 
     offsets: list[float] = field(default_factory=list)
@@ -100,7 +100,7 @@ class Splitter:
         self._surveyed: set[int] = set()
         self._has_variables = False
 
-    def add_row(self, rows: Rows, expression: Any, factor: float = 1.0) -> bool:
+    def add_row(self, rows: SplitRows, expression: Any, factor: float = 1.0) -> bool:
         """Append ``factor`` times an expression to ``rows``; say whether it has variables."""
         rows.offsets.append(0.0)
         self._has_variables = False
@@ -168,7 +168,7 @@ class Splitter:
             numbers.append(number)
         return float(node._apply_operation(numbers))
 
-    def _split(self, rows: Rows, node: Any, factor: float, depth: int) -> None:
+    def _split(self, rows: SplitRows, node: Any, factor: float, depth: int) -> None:
         kind = self._kinds.get(type(node))
         kind = self._kind(node) if kind is None else kind
         depth += 1
@@ -211,13 +211,13 @@ class Splitter:
         else:
             self._add_term(rows, node, factor)
 
-    def _add_linear(self, rows: Rows, variable: Variable, factor: float) -> None:
+    def _add_linear(self, rows: SplitRows, variable: Variable, factor: float) -> None:
         terms, self._has_variables = rows.linear, True
         terms.rows.append(len(rows.offsets) - 1)
         terms.factors.append(factor)
         terms.columns.append(self._column(variable))
 
-    def _add_term(self, rows: Rows, node: Any, factor: float) -> None:
+    def _add_term(self, rows: SplitRows, node: Any, factor: float) -> None:
         tokens: list[Any] = []
         slots: dict[int, int] = {}
         constants: list[float] = []
@@ -238,7 +238,7 @@ class Splitter:
         terms.columns += slots
         terms.constants += constants
 
-    def _add_irregular(self, rows: Rows, root: Any, factor: float) -> None:
+    def _add_irregular(self, rows: SplitRows, root: Any, factor: float) -> None:
         if (number := self._known(root)) is not None:
             rows.offsets[-1] += factor * number
             return

@@ -7,7 +7,7 @@ from typing import Any, Self
 import casadi
 
 
-class Watch(casadi.Callback):  # type: ignore[misc]
+class InterruptWatch(casadi.Callback):  # type: ignore[misc]
     """A function of ``inputs`` unused arguments, which is 1 once Ctrl-C is pressed in ``with``.
 
     Each call also takes the signal back from Bonmin, whose own handler would outlive it and end

@@ -22,7 +22,7 @@ from railopt.core.modelling import Model
 from railopt.solvers.domains import variable_bounds
 from railopt.solvers.outcome import SolveReport, Status
 from railopt.solvers.plugins.discrete import has_ordered_sets, with_integers_only
-from railopt.solvers.plugins.engine import Engine, Method, Run
+from railopt.solvers.plugins.engine import Engine, Method, NlpRun
 from railopt.solvers.plugins.suffixes import load_point
 
 TERMINATION: dict[Status, Any] = {
@@ -142,7 +142,7 @@ class WheelIpopt:
         time_limit_s: float | None = None,
         warm_start: bool = False,
         load: bool = True,
-    ) -> Run:
+    ) -> NlpRun:
         """Solve from the variables' values; ``warm_start`` adds the last solve's multipliers."""
         if not self.available():
             cure = ': add railopt\'s "cyipopt" extra' if self._method == "cyipopt" else ""
@@ -243,7 +243,7 @@ def _logging_to(logfile: str | PathLike[str] | None, tee: bool) -> Iterator[None
         yield
 
 
-def _describe_problem(results: Any, run: Run) -> None:
+def _describe_problem(results: Any, run: NlpRun) -> None:
     problem, report = results.problem, run.report
     problem.sense = minimize if report.sense > 0 else maximize
     problem.number_of_variables = len(run.compiled.variables)
@@ -255,7 +255,7 @@ def _describe_problem(results: Any, run: Run) -> None:
         setattr(problem, far, report.bound)
 
 
-def _attach_solution(results: Any, run: Run) -> None:
+def _attach_solution(results: Any, run: NlpRun) -> None:
     """Put the solution where ``model.solutions.load_from(results)`` finds it."""
     if (point := run.point) is None:
         return

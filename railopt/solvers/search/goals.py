@@ -25,7 +25,7 @@ _FILLED_GAPS = 20
 _FIRST_ALONE, _SECOND_ALONE = (0.0, math.inf), (math.inf, 0.0)
 
 
-class _Solution(NamedTuple):
+class _KeptSolution(NamedTuple):
     score: tuple[float, ...]
     """The violation, then the objectives as minimised."""
     outer: list[float]
@@ -37,7 +37,7 @@ class Optimum:
 
     def __init__(self, inner: InnerProblem) -> None:
         self._inner, self.bounds = inner, inner.bounds
-        self._kept: list[_Solution] = []
+        self._kept: list[_KeptSolution] = []
         self._scores: dict[bytes, tuple[float, ...]] = {}
 
     @contextmanager
@@ -78,11 +78,11 @@ class Optimum:
     def _solve(self, point: Floats, is_warm: bool) -> None:
         self._inner.solve(is_warm)
 
-    def _polished(self, start: _Solution) -> bool:
+    def _polished(self, start: _KeptSolution) -> bool:
         start.values.restore()
         return self._inner.polish() and self._keep(0.0) in [kept.score for kept in self._kept]
 
-    def _nearest(self, point: Floats) -> _Solution:
+    def _nearest(self, point: Floats) -> _KeptSolution:
         outer = np.array([solution.outer for solution in self._kept])
         widths = np.maximum(np.ptp(self._inner.bounds, axis=1), 1e-300)
         return self._kept[int((abs(outer - point[: len(widths)]) / widths).sum(axis=1).argmin())]
@@ -93,7 +93,7 @@ class Optimum:
         if all(map(math.isfinite, score)):
             known = [
                 *self._kept,
-                _Solution(score, [v.value for v in inner.outer], inner.snapshot()),
+                _KeptSolution(score, [v.value for v in inner.outer], inner.snapshot()),
             ]
             self._kept = [known[k] for k in unbeaten(np.array([s.score for s in known])).tolist()]
         return score

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from railopt.core.units import KILO, KMH, KWH
-from railopt.planning.front.points import Point, values_of
+from railopt.planning.front.points import FrontPoint, values_of
 from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.pareto.result import FrontCheck
 
 _PROFILE_COLUMNS = ["time_s", "position_m", "speed_kmh", "force_kn", "energy_kwh"]
 
 
-def front_table(points: list[Point], knee: int) -> pd.DataFrame:
+def front_table(points: list[FrontPoint], knee: int) -> pd.DataFrame:
     """One row per point, fastest first."""
     time, energy = values_of(points).T
     return pd.DataFrame(
@@ -27,7 +27,7 @@ def front_table(points: list[Point], knee: int) -> pd.DataFrame:
     )
 
 
-def profiles_table(points: list[Point]) -> pd.DataFrame:
+def profiles_table(points: list[FrontPoint]) -> pd.DataFrame:
     """All runs in one table. Only the plans' positions are kept, or it would be huge."""
     tables = []
     for number, point in enumerate(points):
@@ -38,14 +38,14 @@ def profiles_table(points: list[Point]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def all_legs_table(points: list[Point], clock: float | None) -> pd.DataFrame:
+def all_legs_table(points: list[FrontPoint], clock: float | None) -> pd.DataFrame:
     """Every point's legs in one table."""
     tables = [legs_table(point.trajectory, clock) for point in points]
     stacked = pd.concat(tables, keys=range(len(points)), names=["point", None])
     return stacked.reset_index("point").reset_index(drop=True)
 
 
-def check_of(points: list[Point]) -> FrontCheck:
+def check_of(points: list[FrontPoint]) -> FrontCheck:
     """The worst replay errors of all points."""
     return FrontCheck(
         arrival_error_s=max(abs(point.arrival_error) for point in points),

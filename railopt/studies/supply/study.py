@@ -81,11 +81,11 @@ def build_supply(snapshot: Source | Snapshot) -> Model:
 
     case = load_case(snapshot, Snapshot)
     model = load_flow_model(case)
-    model.problem = _Problem(case)
+    model.problem = _SnapshotProblem(case)
     return model
 
 
-class _Problem(NamedTuple):
+class _SnapshotProblem(NamedTuple):
     snapshot: Snapshot
 
     def replayed(self, model: Model) -> SnapshotResult:
