@@ -6,6 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
+from types import ModuleType
 
 from matplotlib.figure import Figure
 
@@ -23,21 +24,25 @@ def figures(result: Result) -> dict[str, Figure]:
     """All figures of a result by name, the main one first."""
     if not isinstance(result, Result):
         raise InputError(f"result: expected what a study returns, not {type(result).__name__}")
-    module = f"railopt.report.figures.{result.study}"
-    if not find_spec(module):
+    if (module := _figures_module(result)) is None:
         return {}
     with house_style(), collecting_notices():  # So that missing letters are named once.
-        drawn = dict(import_module(module).draw(result))
+        drawn = dict(module.draw(result))
         for figure in drawn.values():
+            figure.align_ylabels()
             use_fonts_with_its_letters(figure)
     return drawn
 
 
 def documents(result: Result) -> dict[str, str]:
     """Text files that a study saves beside its report, by file name."""
-    module = f"railopt.report.figures.{result.study}"
-    write = getattr(import_module(module), "documents", None) if find_spec(module) else None
+    write = getattr(_figures_module(result), "documents", None)
     return dict(write(result)) if write else {}
+
+
+def _figures_module(result: Result) -> ModuleType | None:
+    name = f"railopt.report.figures.{result.study}"
+    return import_module(name) if find_spec(name) else None
 
 
 def plot(result: Result, name: str | None = None) -> Figure:

@@ -62,10 +62,10 @@ class _NotebookFigure(Figure):
         return image.getvalue()
 
 
-def panels(rows: int, height: float = 1.9, sharex: bool = True) -> tuple[Figure, list[Axes]]:
+def panels(rows: int, height: float = 1.9) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a journal's page, with ``rows`` panels of ``height`` inches."""
     figure = _NotebookFigure(figsize=(7.2, 0.7 + rows * height), layout="constrained")
-    return figure, list(figure.subplots(rows, 1, sharex=sharex, squeeze=False)[:, 0])
+    return figure, list(figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0])
 
 
 def columns(count: int, height: float = 3.0) -> tuple[Figure, list[Axes]]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from railopt.report.figures.runs import draw_line, name_stops
+from railopt.report.figures.runs import draw_line, first_two_trips, name_stops
 from railopt.report.style import PALETTE, captioned, legend_below, panels
 
 # The card leaves out a row that no driver could follow.
@@ -24,8 +24,7 @@ _WORDS = {
 
 def advice_figure(advice: pd.DataFrame, run: pd.DataFrame, legs: pd.DataFrame) -> Figure:
     """The planned speed of the first two trips, over the advice's modes in colour."""
-    if "trip" in legs:
-        legs = legs[legs["trip"] <= 2]
+    legs = first_two_trips(legs)
     end = legs["end_m"].iloc[-1]
     advice, run = advice[advice["position_m"] < end], run[run["position_m"] <= end]
     figure, (axes,) = panels(1, height=2.8)

@@ -1,5 +1,7 @@
 """The figure of ``check``: whatever the file holds."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -83,7 +85,6 @@ def _line(result: CheckResult) -> Figure:
     axes[-1].set_xlabel("Position (km)")
     names = [name or f"stop {index}" for index, name in enumerate(result.stops["name"].fillna(""))]
     mark_stations(axes, (result.stops["position_m"] / 1000).tolist(), names)
-    figure.align_ylabels()
     return captioned(
         figure,
         f"The line as it was read, from {names[0]} to {names[-1]}. Compare the altitude with the "
@@ -131,7 +132,7 @@ def _forces(result: CheckResult) -> Figure:
     )
     if has_losses:
         caption += f" Below, the drive's losses in {_losses(below[0], result.losses)}."
-    [axes, *below][-1].set_xlabel("Speed (km/h)")
+    figure.axes[-1].set_xlabel("Speed (km/h)")
     return captioned(figure, caption)
 
 
@@ -166,7 +167,7 @@ def _timetable(result: CheckResult) -> Figure:
         [calls["minutes"], calls["minutes"] + calls["dwell_s"].fillna(0) / 60]
     )
     axes.plot(minutes.ravel(), np.repeat([names.index(name) for name in calls["station"]], 2), ".-")
-    step = -(-len(names) // _MOST_NAMED_CALLS)
+    step = math.ceil(len(names) / _MOST_NAMED_CALLS)
     axes.set_yticks(range(0, len(names), step), [str(name)[:24] for name in names[::step]])
     if "mass_t" in calls:
         changes = calls[calls["mass_t"].diff() != 0].dropna(subset="mass_t")
@@ -192,7 +193,6 @@ def _windows(result: CheckResult) -> Figure:
     time.set_ylabel("Time (s)")
     speed.set(xlabel="Position (km)", ylabel="Speed (km/h)")
     legend_above(time)
-    figure.align_ylabels()
     return captioned(
         figure, "The windows that the run must meet at each timing point. A speed of 0 is a stop."
     )
@@ -216,7 +216,6 @@ def _fuel_curve(result: CheckResult) -> Figure:
     fuel.set(ylabel="Fuel (kW)", ylim=(0, None))
     efficiency.plot(power, 100 * power / burnt, ".-", color=PALETTE[2])
     efficiency.set(xlabel="Shaft power (kW)", ylabel="Efficiency (%)", ylim=(0, None))
-    figure.align_ylabels()
     return captioned(
         figure, "One engine's fuel and efficiency. The fuel at 0 kW is what switching it off saves."
     )

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from railopt.report.cells import in_words
-from railopt.report.figures.supply import along_line, heat_maps
+from railopt.report.figures.supply import along_line, by_position, heat_maps
 from railopt.report.style import BASELINE, LIMIT, OPTIMAL, PALETTE, captioned, legend_below, panels
 from railopt.studies.dwell import DwellResult
 
@@ -35,7 +35,9 @@ def draw(result: DwellResult) -> dict[str, Figure]:
         figures["driving"] = _driving(result)
     if len(result.convergence):
         figures["convergence"] = _convergence(result)
-    return figures | ({"front": _front(result)} if len(result.front) else {})
+    if len(result.front):
+        figures["front"] = _front(result)
+    return figures
 
 
 def _errors(result: DwellResult) -> Figure:
@@ -77,13 +79,10 @@ def _driving(result: DwellResult) -> Figure:
     for (direction, legs), colour in zip(
         result.timetable.groupby("direction", sort=False), PALETTE, strict=False
     ):
-        rows = (
-            legs["running_s"] - legs["baseline_running_s"],
-            legs["traction_kw"],
-            legs["braking_kw"],
-        )
+        added = legs["running_s"] - legs["baseline_running_s"]
+        rows = added, legs["traction_kw"], legs["braking_kw"]
         for panel, values, label in zip(axes, rows, labels, strict=True):
-            ordered = values.to_numpy()[:: 1 if direction == "up" else -1]
+            ordered = by_position(values, direction)
             panel.stairs(ordered, stops, baseline=None, color=colour, label=str(direction).title())
             panel.set_ylabel(label)
     for panel in axes:

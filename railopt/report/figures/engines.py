@@ -3,16 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from railopt.report.figures.runs import run_figure
-from railopt.report.style import (
-    BASELINE,
-    PALETTE,
-    captioned,
-    columns,
-    legend_below,
-    mark_stations,
-    panels,
-)
+from railopt.report.figures.runs import name_arrivals, run_figure
+from railopt.report.style import BASELINE, PALETTE, captioned, columns, legend_below, panels
 from railopt.studies.engines import EnginesResult
 
 # Fig. 6 of Lu, Hillmansen and Roberts shows 100 and 800 kW for engines of 560 kW.
@@ -22,17 +14,10 @@ _SURFACE_PARTS = 40
 
 def draw(result: EnginesResult) -> dict[str, Figure]:
     """Power per engine, the fuel surface, and the run if there is one."""
-    figures = {
-        "engines": _powers(result),
-        "fuel_surface": captioned(
-            _surface(result),
-            "The fuel for every split of one demand among three equal engines; darker burns less. "
-            "A corner is one engine alone, and the centre is the even split.",
-        ),
-    }
+    figures = {"engines": _powers(result), "fuel_surface": _surface(result)}
     if len(result.trajectory):
         figures["run"] = captioned(
-            run_figure({"Run": result.trajectory}, result.legs if len(result.legs) else None),
+            run_figure({"Run": result.trajectory}, result.legs),
             "The run that makes the demand. Its energy is what the engines give, not their fuel.",
         )
     return figures
@@ -57,11 +42,9 @@ def _powers(result: EnginesResult) -> Figure:
     total.step(time, table["demand_kw"], where="post", color="black", lw=0.6, label="Demand")
     total.set(ylabel="All (kW)", xlim=(time.iloc[0], time.iloc[-1]), ylim=(0, None))
     if len(legs):
-        arrivals = legs["departure_s"] + legs["running_time_s"]
-        mark_stations([total, *each], [0.0, *arrivals], [legs["from"].iloc[0], *legs["to"]])
+        name_arrivals([total, *each], legs)
     legend_below(figure, total)
     each[-1].set_xlabel("Time (s)")
-    figure.align_ylabels()
     return captioned(figure, caption)
 
 
@@ -79,13 +62,13 @@ def _surface(result: EnginesResult) -> Figure:
         across = shares[:, 1] + shares[:, 2] / 2
         dots = axes.scatter(across, shares[:, 2], c=burnt, s=15, marker="h", lw=0)
         axes.plot([0, 1, 0.5, 0], [0, 0, 1, 0], color=BASELINE, lw=0.4, zorder=0)
-        for name, x, y in (
-            ("A alone", 0.02, -0.08),
-            ("B alone", 0.98, -0.08),
-            ("C alone", 0.5, 1.05),
-        ):
-            axes.text(x, y, name, ha="center")
+        for engine, x, y in (("A", 0.02, -0.08), ("B", 0.98, -0.08), ("C", 0.5, 1.05)):
+            axes.text(x, y, f"{engine} alone", ha="center")
         axes.set(title=f"Demand {load * rating:.0f} kW", ylim=(-0.12, 1.15), aspect=0.866)
         axes.axis("off")
         figure.colorbar(dots, ax=axes, label="Fuel (kW)", shrink=0.7)
-    return figure
+    return captioned(
+        figure,
+        "The fuel for every split of one demand among three equal engines; darker burns less. "
+        "A corner is one engine alone, and the centre is the even split.",
+    )

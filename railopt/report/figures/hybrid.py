@@ -2,26 +2,15 @@
 
 from itertools import cycle
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from railopt.report.figures.advice import advice_card
-from railopt.report.figures.runs import run_figure
-from railopt.report.style import (
-    BASELINE,
-    OPTIMAL,
-    PALETTE,
-    captioned,
-    legend_below,
-    mark_stations,
-    panels,
-)
+from railopt.report.figures.runs import name_arrivals, run_figure
+from railopt.report.style import BASELINE, OPTIMAL, PALETTE, captioned, legend_below, panels
 from railopt.studies.hybrid import HybridResult
 
 _RELEASED_SOURCES = ("fuel_cell", "battery", "charger")
-_MOST_STOPS = 30
 
 
 def draw(result: HybridResult) -> dict[str, Figure]:
@@ -56,15 +45,8 @@ def _sources(result: HybridResult, runs: dict[str, pd.DataFrame]) -> Figure:
     for panel, (column, factor, label) in zip([speed, *others], curves, strict=True):
         for order, (name, each) in enumerate(runs.items()):
             colour, width = (BASELINE, 0.9) if order else (OPTIMAL, 1.4)
-            values = factor * each[column]
-            panel.plot(
-                each["time_s"] / 60,
-                values,
-                color=colour,
-                lw=width,
-                label=name,
-                zorder=3 - order / 2,
-            )
+            minutes, values = each["time_s"] / 60, factor * each[column]
+            panel.plot(minutes, values, color=colour, lw=width, label=name, zorder=3 - order / 2)
         panel.set_ylabel(label)
     names = result.sources or [name for name in _RELEASED_SOURCES if run[f"{name}_kw"].any()]
     for name, colour in zip(names, cycle(PALETTE[1:])):
@@ -81,9 +63,8 @@ def _sources(result: HybridResult, runs: dict[str, pd.DataFrame]) -> Figure:
     speed.set(ylim=(0, None), xlim=(0, result.total_time_s / 60))
     power.set_ylabel("Power (kW)")
     axes[-1].set_xlabel("Time (min)")
-    _name_stops(axes, result.legs)
+    name_arrivals(axes, result.legs, 60)
     legend_below(figure, speed, power)
-    figure.align_ylabels()
     caption = "Which source gives the power, and when. Power below zero is stored or fed back."
     if result.lowest_soc is not None:
         caption += f" The charge is never below {100 * result.lowest_soc:.1f} %."
@@ -99,14 +80,3 @@ def _totals(result: HybridResult) -> dict[str, str]:
         if f"{what}_l" not in used or unit == "l":
             labels[column] = f"{what.replace('_', ' ').capitalize()} ({unit.replace('kwh', 'kWh')})"
     return labels
-
-
-def _name_stops(axes: list[Axes], legs: pd.DataFrame) -> None:
-    """Mark each arrival; of a long day, only those where the train turns."""
-    arrivals = legs.groupby("trip").tail(1) if len(legs) > _MOST_STOPS and "trip" in legs else legs
-    minutes = np.append(0.0, arrivals["departure_s"] + arrivals["running_time_s"]) / 60
-    mark_stations(
-        axes,
-        np.minimum(minutes, axes[0].get_xlim()[1]).tolist(),
-        [legs["from"].iloc[0], *arrivals["to"]],
-    )

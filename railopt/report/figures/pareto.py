@@ -6,7 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from railopt.report.figures.runs import name_stops, run_figure
+from railopt.report.figures.runs import first_two_trips, name_stops, run_figure
 from railopt.report.style import BASELINE, LIMIT, OPTIMAL, PALETTE, captioned, legend_above, panels
 from railopt.studies.pareto import ParetoResult
 
@@ -16,26 +16,13 @@ _DRAWN_PROFILES = 9
 def draw(result: ParetoResult) -> dict[str, Figure]:
     """The front, the chosen point's run, and speed profiles from along the front."""
     label = f"Point {result.point}, {result.running_time_s:.1f} s"
-    legs = result.legs if len(result.legs) else None
-    run = run_figure({label: result.trajectory, "Flat out": result.flat_out}, legs)
-    return {
-        "front": captioned(
-            _front(result),
-            "Each dot is a run that no other found beats in both time and energy. "
-            "Beyond the knee, more time saves little.",
-        ),
-        "run": captioned(
-            run,
-            f"The chosen run takes {result.energy_kwh:.2f} kWh, against "
-            f"{result.flat_out_energy_kwh:.2f} kWh flat out, which is faster. "
-            "It coasts where the force is zero.",
-        ),
-        "profiles": captioned(
-            _profiles(result),
-            "Runs from along the front, from flat out (dark) to the slowest (light): "
-            "where each gives up speed.",
-        ),
-    }
+    run = captioned(
+        run_figure({label: result.trajectory, "Flat out": result.flat_out}, result.legs),
+        f"The chosen run takes {result.energy_kwh:.2f} kWh, against "
+        f"{result.flat_out_energy_kwh:.2f} kWh flat out, which is faster. "
+        "It coasts where the force is zero.",
+    )
+    return {"front": _front(result), "run": run, "profiles": _profiles(result)}
 
 
 def _front(result: ParetoResult) -> Figure:
@@ -56,7 +43,11 @@ def _front(result: ParetoResult) -> Figure:
             axes.plot(result.running_time_s, kwh, marker, color="black", markersize=8, label=label)
     axes.set(xlabel="Running time (s)", ylabel="Net energy (kWh)")
     legend_above(axes)
-    return figure
+    return captioned(
+        figure,
+        "Each dot is a run that no other found beats in both time and energy. "
+        "Beyond the knee, more time saves little.",
+    )
 
 
 def _profiles(result: ParetoResult) -> Figure:
@@ -69,10 +60,12 @@ def _profiles(result: ParetoResult) -> Figure:
         axes.plot(run["position_m"] / 1000, run["speed_kmh"], color=scale.to_rgba(time[point]))
     axes.set(xlabel="Position (km)", ylabel="Speed (km/h)", ylim=(0, None))
     axes.margins(x=0)
-    if len(legs := result.legs):
-        if "trip" in legs and legs["trip"].max() > 2:  # Later trips repeat the first two.
-            legs = legs[legs["trip"] <= 2]
-            axes.set_xlim(right=legs["end_m"].max() / 1000)
+    if len(legs := first_two_trips(result.legs)):
+        axes.set_xlim(right=legs["end_m"].max() / 1000)
         name_stops([axes], legs)
     figure.colorbar(scale, ax=axes, label="Running time (s)", pad=0.02)
-    return figure
+    return captioned(
+        figure,
+        "Runs from along the front, from flat out (dark) to the slowest (light): "
+        "where each gives up speed.",
+    )

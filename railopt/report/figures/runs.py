@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -33,10 +34,15 @@ def run_figures(
     energy.margins(x=0)
     name_stops([energy], legs)
     legend_below(day, energy)
-    legs = legs[legs["trip"] <= 2]
+    legs = first_two_trips(legs)
     runs = {label: run[run["position_m"] <= legs["end_m"].max()] for label, run in runs.items()}
     trips = captioned(run_figure(runs, legs), "The first two trips of that day, there and back.")
     return {"run": captioned(day, caption), "trips": trips}
+
+
+def first_two_trips(legs: pd.DataFrame) -> pd.DataFrame:
+    """There and back. Later trips repeat these."""
+    return legs[legs["trip"] <= 2] if "trip" in legs else legs
 
 
 def _plot(runs: dict[str, pd.DataFrame], axes: Axes, column: str) -> None:
@@ -52,18 +58,17 @@ def _plot(runs: dict[str, pd.DataFrame], axes: Axes, column: str) -> None:
         )
 
 
-def run_figure(runs: dict[str, pd.DataFrame], legs: pd.DataFrame | None = None) -> Figure:
+def run_figure(runs: dict[str, pd.DataFrame], legs: pd.DataFrame) -> Figure:
     """Speed, force and energy along the line. The first run leads; others are its baselines."""
     figure, (speed, force, energy) = panels(3)
     for axes, column in ((speed, "speed_kmh"), (force, "force_kn"), (energy, "energy_kwh")):
         _plot(runs, axes, column)
     draw_line(speed, next(iter(runs.values())))
-    if legs is not None:
+    if len(legs):  # A result of the first release may have none.
         name_stops([speed, force, energy], legs)
     legend_below(figure, speed)
     force.set_ylabel("Wheel force (kN)")
     energy.set(xlabel="Position (km)", ylabel="Net energy (kWh)")
-    figure.align_ylabels()
     return figure
 
 
@@ -75,6 +80,14 @@ def name_stops(axes: Sequence[Axes], legs: pd.DataFrame) -> None:
         )
     positions = [legs["start_m"].iloc[0], *legs["end_m"]]
     mark_stations(axes, [at / 1000 for at in positions], [legs["from"].iloc[0], *legs["to"]])
+
+
+def name_arrivals(axes: Sequence[Axes], legs: pd.DataFrame, unit_s: float = 1.0) -> None:
+    """The same on an axis of time, which counts in units of ``unit_s``."""
+    ends = legs.groupby("trip").tail(1) if len(legs) > _MOST_STOPS and "trip" in legs else legs
+    times = np.append(0.0, ends["departure_s"] + ends["running_time_s"]) / unit_s
+    within = np.minimum(times, axes[0].get_xlim()[1])
+    mark_stations(axes, within.tolist(), [legs["from"].iloc[0], *ends["to"]])
 
 
 def draw_line(speed: Axes, run: pd.DataFrame) -> None:
@@ -89,13 +102,7 @@ def draw_line(speed: Axes, run: pd.DataFrame) -> None:
     if "wired" in run:
         top = 1.08 * limit.max() * run["wired"].to_numpy(bool)
         speed.fill_between(
-            position,
-            0.975 * top,
-            top,
-            step="post",
-            color=_WIRE,
-            linewidth=0,
-            label="Live wire",
+            position, 0.975 * top, top, step="post", color=_WIRE, linewidth=0, label="Live wire"
         )
 
     terrain = speed.twinx()

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from railopt.core.arrays import Floats
 from railopt.report.style import (
     BASELINE,
     LIMIT,
@@ -19,7 +21,7 @@ from railopt.report.style import (
 )
 from railopt.studies.supply import SnapshotResult, SupplyResult
 
-QUANTITIES = {"rail_potential_v": "Rail potential (V)", "stray_current_a": "Stray current (A)"}
+_QUANTITIES = {"rail_potential_v": "Rail potential (V)", "stray_current_a": "Stray current (A)"}
 _NODES = (
     ("substation", "Substation", "s", BASELINE),
     ("storage", "Store", "D", PALETTE[3]),
@@ -66,7 +68,11 @@ def along_line(figure: Figure, axes: Sequence[Axes], stations: pd.DataFrame) -> 
         )
     if any(panel.get_legend_handles_labels()[0] for panel in axes):
         legend_below(figure, *axes)
-    figure.align_ylabels()
+
+
+def by_position(values: ArrayLike, direction: object) -> Floats:
+    """One direction's values, given in the order of travel, in that of rising position."""
+    return np.asarray(values) if direction == "up" else np.flip(np.asarray(values))
 
 
 def heat_maps(profiles: dict[str, pd.DataFrame], quantity: str, stations: pd.DataFrame) -> Figure:
@@ -87,7 +93,7 @@ def heat_maps(profiles: dict[str, pd.DataFrame], quantity: str, stations: pd.Dat
         panel.set_ylabel(f"{title}: time (s)" if title else "Time (s)")
         panel.grid(False)
     along_line(figure, axes, stations)
-    figure.colorbar(mesh, ax=axes, label=QUANTITIES[quantity], pad=0.02)
+    figure.colorbar(mesh, ax=axes, label=_QUANTITIES[quantity], pad=0.02)
     return captioned(figure, _MAP_CAPTIONS[quantity])
 
 
@@ -101,13 +107,13 @@ def _envelope(result: SupplyResult) -> Figure:
     for (direction, legs), colour in zip(
         result.legs.groupby("direction", sort=False), PALETTE[1:], strict=False
     ):
-        useful = legs["mean_useful_voltage_v"].to_numpy()[:: 1 if direction == "up" else -1]
+        useful = by_position(legs["mean_useful_voltage_v"], direction)
         label = f"Mean useful, {direction}"
         voltage.stairs(useful, stops, baseline=None, color=colour, label=label)
     places = result.substations["position_m"] / 1000
     potential.plot(places, 0 * places, "s", color=BASELINE, ms=5, label="Substation")
     voltage.set_ylabel("Line voltage (V)")
-    potential.set_ylabel(QUANTITIES["rail_potential_v"])
+    potential.set_ylabel(_QUANTITIES["rail_potential_v"])
     along_line(figure, [voltage, potential], result.stations)
     return captioned(
         figure,
@@ -120,9 +126,8 @@ def _envelope(result: SupplyResult) -> Figure:
 def _bar_width(result: SupplyResult) -> float:
     places = result.substations["position_m"].to_numpy()
     length = result.envelope["position_m"].max()
-    return float(
-        max(min(0.6 * np.diff(places).min(initial=length), length / 25), length / 300) / 1000
-    )
+    gap = np.diff(places).min(initial=length)
+    return float(np.clip(0.6 * gap, length / 300, length / 25) / 1000)
 
 
 def _substations(result: SupplyResult) -> Figure:
@@ -159,10 +164,8 @@ def _lateness(result: SupplyResult) -> Figure:
     figure, (axes,) = panels(1, height=2.6)
     stops = result.stations["position_m"].to_numpy() / 1000
     for direction, legs in result.legs.groupby("direction", sort=False):
-        late = np.append(0.0, legs["late_s"])
-        axes.plot(
-            stops[:: 1 if direction == "up" else -1], late, "o-", ms=3, label=f"Trains {direction}"
-        )
+        late = by_position(np.append(0.0, legs["late_s"]), direction)
+        axes.plot(stops, late, "o-", ms=3, label=f"Trains {direction}")
     axes.set_ylabel("Late on arrival (s)")
     along_line(figure, [axes], result.stations)
     return captioned(
@@ -199,7 +202,7 @@ def _instant(
 ) -> Figure:
     figure, axes = panels(3, height=1.6)
     potential, stray, voltage = axes
-    for panel, (quantity, label) in zip((potential, stray), QUANTITIES.items(), strict=True):
+    for panel, (quantity, label) in zip((potential, stray), _QUANTITIES.items(), strict=True):
         panel.plot(profile["position_m"] / 1000, profile[quantity], color=OPTIMAL)
         panel.set_ylabel(label)
     for kind, label, marker, colour in _NODES:

@@ -1,5 +1,7 @@
 """The figure of ``sweep``."""
 
+import math
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -23,7 +25,7 @@ def draw(result: SweepResult) -> dict[str, Figure]:
     lines = {", ".join(map(str, values)): line for values, line in groups}
     title = ",\n".join(map(in_words, others))
     shows_endings = main is None or (points["status"] != "solved").any()
-    figure, panes = panels((main is not None) + bool(shows_endings), height=2.2)
+    figure, panes = panels(2 if main is not None and shows_endings else 1, height=2.2)
     sentences = []
     if main is not None:
         axes, units = panes[0], points.get("fuel_unit", pd.Series()).dropna().unique()
@@ -41,7 +43,7 @@ def draw(result: SweepResult) -> dict[str, Figure]:
         for number, (status, own) in enumerate(rows.groupby("status")):
             marker, colour = _MARKS.get(str(status), ("s^vD"[number % 4], BASELINE))
             axes.plot(own[first], own["_row"], marker, color=colour, label=str(status).capitalize())
-        step = -(-len(lines) // _MOST_LABELS)
+        step = math.ceil(len(lines) / _MOST_LABELS)
         axes.set_yticks(range(0, len(lines), step), list(lines)[::step])
         axes.set(ylabel=title, ylim=(-0.6, len(lines) - 0.4))
         if main is not None and (grid := axes.get_gridspec()):
