@@ -22,6 +22,17 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, compiled(function))
 
 
+def inner(function: _Function) -> _Function:
+    """Compile a loop that only kernels call and that allocates nothing.
+
+    Without entry points or reference counts it compiles in half the time, and runs faster.
+    """
+    from numba import njit
+
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(_Function, njit(error_model="numpy", **options)(function))
+
+
 def law(function: _Function) -> _Function:
     """Keep a formula plain Python, for arrays and Pyomo, and let kernels call it too."""
     from numba.extending import register_jitable

@@ -74,6 +74,11 @@ class Storage(Record):
     efficiency: Annotated[Number, Field(ge=0.1, le=1)] = 0.95
     """Of charging, and again of discharging."""
 
+    @property
+    def giving_kw(self) -> float:
+        """The most that it gives to the line."""
+        return self.power_kw if self.discharge_kw is None else self.discharge_kw
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.discharge_v >= self.charge_v:
@@ -138,6 +143,11 @@ class Network(Record):
     def highest_no_load_v(self) -> float:
         """Of all substations."""
         return max(self.each(self.no_load_v))
+
+    @property
+    def insulation_ohm_km(self) -> float:
+        """Of the rails: from the mat, or from earth if there is none."""
+        return self.rail_to_mat_ohm_km or self.rail_to_earth_ohm_km or math.inf
 
     @property
     def nominal_v(self) -> float:

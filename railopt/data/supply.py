@@ -7,8 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, cast
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from railopt.data.base import Case, FieldError, NonNegative, Number, Record, require_increasing
-from railopt.data.network import Kilowatts, Volts, Whole, one_or_each
-from railopt.data.network import Network as Network
+from railopt.data.network import Kilowatts, Network, Volts, Whole, one_or_each
 from railopt.data.timetable import Timetable
 from railopt.data.track import Track
 from railopt.data.train import Train

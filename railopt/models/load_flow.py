@@ -1,7 +1,6 @@
 """The load flow of one instant as a Pyomo model, in the conductors' own potentials."""
 
 import math
-from typing import cast
 
 import numpy as np
 import pyomo.environ as pyo
@@ -63,7 +62,7 @@ def _nodes(snapshot: Snapshot) -> Floats:
 def _return_admittance(network: Network, length_km: float) -> Floats:
     """Currents into rail and mat at both ends for their potentials, from Eq. 1 of Zhu et al."""
     series = [network.rail_ohm_per_km]
-    leak = 1 / (network.rail_to_mat_ohm_km or network.rail_to_earth_ohm_km or math.nan)
+    leak = 1 / network.insulation_ohm_km
     shunt = [[leak]]
     if network.mat_ohm_per_km and network.mat_to_earth_ohm_km:
         series.append(network.mat_ohm_per_km)
@@ -79,7 +78,7 @@ def _return_admittance(network: Network, length_km: float) -> Floats:
 
 def _conductors(model: Model, network: Network) -> Term:
     terms = []
-    returning = [model.rail_v, model.mat_v][: 2 if network.mat_ohm_per_km else 1]
+    returning = [model.rail_v, model.mat_v] if network.mat_ohm_per_km else [model.rail_v]
     for node, length_km in enumerate((np.diff(model.position_m) / KILO).tolist()):
         for way in ("up", "down"):
             drop = model.contact_v[way, node] - model.contact_v[way, node + 1]
@@ -131,8 +130,8 @@ def _posts(model: Model, network: Network) -> Term:
 def _store(store: Storage, volts: Term) -> Term:
     """Beyond each threshold it is a resistance up to a knee, and a constant power after it."""
     content: Term = 0.0
-    giving = store.power_kw if store.discharge_kw is None else store.discharge_kw
-    for sign, threshold, kw in (1, store.charge_v, store.power_kw), (-1, store.discharge_v, giving):
+    sides = (1, store.charge_v, store.power_kw), (-1, store.discharge_v, store.giving_kw)
+    for sign, threshold, kw in sides:
         square = threshold**2 / 4 + sign * kw * KILO * store.droop_ohm
         knee = threshold / 2 + math.sqrt(square) if square > 0 else 1.0
         past_threshold, past_knee = (_above(sign * (volts - level)) for level in (threshold, knee))
@@ -142,7 +141,7 @@ def _store(store: Storage, volts: Term) -> Term:
 
 
 def _above(value: Term) -> Term:
-    return (value + cast(Term, abs(value))) / 2
+    return (value + abs(value)) / 2
 
 
 def _trains(model: Model, snapshot: Snapshot) -> Term:

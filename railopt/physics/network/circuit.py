@@ -7,19 +7,18 @@ contact lines. A conductor's potential is a fixed weighting of the four modes.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from railopt.core.arrays import Floats, Ints, law
+from railopt.core.arrays import Floats, Ints, Quantity, law
 from railopt.core.units import KILO, KWH
 from railopt.data.network import Network
 
 MODES = 4
 SUM, DIFFERENCE, SLOW, FAST = range(MODES)
 UP, DOWN = 1.0, -1.0
+DIRECTIONS = ("up", "down")
 # A post feeds below one voltage and takes above another, each through its own conductance.
 POSITION, FEED_BELOW, FEEDING, TAKE_ABOVE, TAKING, ABSORB_ABOVE = range(6)
 # A store's two powers at the line, its energy, and its efficiency each way.
@@ -28,19 +27,7 @@ CHARGING, DISCHARGING, CAPACITY, EFFICIENCY = range(4)
 ABSORBER_OHM = 1e-6
 
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def inner(function: _Function) -> _Function:
-    """Compile a loop that only kernels call and that allocates nothing.
-
-    Without entry points or reference counts it compiles in half the time, and runs faster.
-    """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(_Function, njit(error_model="numpy", **options)(function))
-
-
-class Laws(NamedTuple):
+class Tapers(NamedTuple):
     """The voltages at which trains change their behaviour; infinite if never."""
 
     limit_start: float
@@ -61,7 +48,7 @@ class Circuit(NamedTuple):
     """The posts by rising position."""
     stores: Floats
     """A row for each, with the columns ``CHARGING`` to ``EFFICIENCY``."""
-    laws: Laws
+    tapers: Tapers
     decay: tuple[float, float]
     """γ of the slow and the fast mode."""
     contact: float
@@ -79,7 +66,7 @@ class Circuit(NamedTuple):
 def circuit_of(network: Network, length: float) -> Circuit:
     """Work out the modes of a network whose conductors end at ``length``."""
     resistance = network.rail_ohm_per_km / KILO
-    leaking = 1 / ((network.rail_to_mat_ohm_km or network.rail_to_earth_ohm_km or 0.0) * KILO)
+    leaking = 1 / (network.insulation_ohm_km * KILO)
     if network.mat_ohm_per_km is None or network.mat_to_earth_ohm_km is None:
         # The rails are the slow mode. Nothing is connected to the fast one, which stays at zero.
         squares = [resistance * leaking] * 2
@@ -93,10 +80,7 @@ def circuit_of(network: Network, length: float) -> Circuit:
         squares = [root.prod() ** 2 * leaking * to_earth / fast, fast]
         rail, mat = (root[:, None] * vectors).tolist()
     posts = np.array(_posts(network), dtype=float)
-    stores = [
-        (s.power_kw, s.power_kw if s.discharge_kw is None else s.discharge_kw, s.capacity_kwh,
-         s.efficiency) for s in network.storage
-    ]  # fmt: skip
+    stores = [(s.power_kw, s.giving_kw, s.capacity_kwh, s.efficiency) for s in network.storage]
     limit = network.current_limit_v or (-math.inf, -math.inf)
     cutback = network.regen_cutback_v or (math.inf, math.inf)
     return Circuit(
@@ -105,7 +89,7 @@ def circuit_of(network: Network, length: float) -> Circuit:
         posts=posts,
         order=np.argsort(posts[:, POSITION], kind="stable"),
         stores=np.reshape(stores, (-1, 4)) * np.array([KILO, KILO, KWH, 1.0]),
-        laws=Laws(*map(float, (*limit, *cutback))),
+        tapers=Tapers(*map(float, (*limit, *cutback))),
         decay=(math.sqrt(squares[0]), math.sqrt(squares[1])),
         contact=math.sqrt(network.contact_ohm_per_km / KILO / 2),
         rail=(rail[0], rail[1]),
@@ -157,12 +141,12 @@ def post_current(posts: Floats, most: Floats, i: int, voltage: float) -> tuple[f
 
 
 @law
-def train_current(laws: Laws, power: float, voltage: float) -> tuple[float, float]:
+def train_current(tapers: Tapers, power: float, voltage: float) -> tuple[float, float]:
     """Current taken by a train that asks for ``power``, and its slope against voltage."""
-    if power > 0 and voltage < laws.limit_start:
-        start, zero = laws.limit_start, laws.limit_zero
-    elif power < 0 and voltage > laws.cutback_start:
-        start, zero = laws.cutback_start, laws.cutback_zero
+    if power > 0 and voltage < tapers.limit_start:
+        start, zero = tapers.limit_start, tapers.limit_zero
+    elif power < 0 and voltage > tapers.cutback_start:
+        start, zero = tapers.cutback_start, tapers.cutback_zero
     else:
         inverse = 1 / voltage
         return power * inverse, -power * inverse * inverse
@@ -171,12 +155,12 @@ def train_current(laws: Laws, power: float, voltage: float) -> tuple[float, floa
 
 
 @law
-def rectified(posts: Floats, i: Any, voltage: Any) -> Any:
+def rectified(posts: Floats, i: int | slice, voltage: Quantity) -> Quantity:
     """Current that substation ``i`` feeds to the line."""
     return posts[i, FEEDING] * np.maximum(posts[i, FEED_BELOW] - voltage, 0.0)
 
 
 @law
-def inverted(posts: Floats, i: Any, voltage: Any) -> Any:
+def inverted(posts: Floats, i: int | slice, voltage: Quantity) -> Quantity:
     """Current that substation ``i`` takes from the line for the grid."""
     return posts[i, TAKING] * np.maximum(voltage - posts[i, TAKE_ABOVE], 0.0)

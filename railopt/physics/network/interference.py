@@ -21,10 +21,8 @@ def conflict_tables(circuit: Circuit, service: Service) -> Floats:
     posts = circuit.posts[: len(circuit.posts) - len(circuit.stores)]
     substations = posts[posts[:, FEEDING] > 0, POSITION]
     points = min(_POINTS_PER_SPACING * len(substations), _MOST_POINTS)
-    along, reach = (
-        np.linspace(0, circuit.length, points),
-        _REACH * circuit.length / len(substations),
-    )
+    along = np.linspace(0, circuit.length, points)
+    reach = _REACH * circuit.length / len(substations)
     returning = _potential_per_ampere(circuit, substations, along)
     starts, headway = service.stops[:, :-1].ravel(), service.headway
     potential = np.zeros((len(starts), headway, points))

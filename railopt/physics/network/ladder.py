@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.core.arrays import Floats, Ints
+from railopt.core.arrays import Floats, Ints, inner
 from railopt.physics.network.circuit import (
     CAPACITY,
     DIFFERENCE,
@@ -15,7 +15,6 @@ from railopt.physics.network.circuit import (
     SLOW,
     SUM,
     Circuit,
-    inner,
 )
 
 # Things closer than this share a place; a shorter section would only add rounding error.

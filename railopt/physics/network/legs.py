@@ -115,7 +115,8 @@ def cruising(route: Route, running_times: Floats) -> list[Leg]:
             f"from {route.stop_names[i]} to {route.stop_names[i + 1]} the train needs "
             f"{least[i]:.2f} s{under}, and its running time is {running_times[i]:g} s"
         )
-    # Secants on the pace, 1 / speed. Near flat out the time is a parabola in it, hence the roots.
+    # The secant method finds each pace (1 / speed), between ``quick`` and ``slow``. Near flat out
+    # the added time grows with the square of the added pace, so its root is what is matched.
     quick = 1 / np.maximum.reduceat(run.speed, np.searchsorted(run.position, route.stops[:-1]))
     slow, wanted = running_times / np.diff(route.stops), np.sqrt((running_times - least).clip(0))
     pace, miss, slope = quick, -wanted, wanted / quick / (1.5 * running_times / least - 1.49)

@@ -9,7 +9,7 @@ no voltage at a train, which is a collapse.
 
 import math
 
-from railopt.core.arrays import Floats, kernel, law
+from railopt.core.arrays import Floats, inner, kernel, law
 from railopt.physics.network.circuit import (
     ABSORBER_OHM,
     DIFFERENCE,
@@ -19,7 +19,6 @@ from railopt.physics.network.circuit import (
     SLOW,
     SUM,
     Circuit,
-    inner,
     post_current,
     train_current,
 )
@@ -103,7 +102,7 @@ def _tolerance(circuit: Circuit, ladder: Ladder, devices: int, places: int) -> f
 def _balance(circuit: Circuit, ladder: Ladder, devices: int, places: int) -> tuple[float, float]:
     """Update each device. Return the worst unbalanced current and the lowest voltage."""
     state, residual, series, shunt = ladder.state, ladder.residual, ladder.series, ladder.shunt
-    laws, count, (slow, fast) = circuit.laws, len(circuit.posts), circuit.rail
+    tapers, count, (slow, fast) = circuit.tapers, len(circuit.posts), circuit.rail
     for mode in range(MODES):
         arriving = 0.0
         for here in range(places):
@@ -120,7 +119,7 @@ def _balance(circuit: Circuit, ladder: Ladder, devices: int, places: int) -> tup
             earthing = ladder.earthed[device] * circuit.earthing_conductance
             to_earth = earthing * rail_potential(circuit, state, here)
         else:
-            current, slope = train_current(laws, ladder.power[device], voltage)
+            current, slope = train_current(tapers, ladder.power[device], voltage)
         ladder.voltage[device], ladder.current[device] = voltage, current
         ladder.slope[device] = slope
         residual[here, SUM] += circuit.contact * current
@@ -173,7 +172,7 @@ def _downhill(
     circuit: Circuit, ladder: Ladder, devices: int, places: int, most: float, halvings: int
 ) -> float:
     """How far along the step the co-content stops falling, erring just past a device's corner."""
-    laws, count, change = circuit.laws, len(circuit.posts), ladder.change
+    tapers, count, change = circuit.tapers, len(circuit.posts), ladder.change
     at_start = 0.0
     for here in range(places):
         for mode in range(MODES):
@@ -188,7 +187,7 @@ def _downhill(
             if device < count:
                 current = post_current(circuit.posts, ladder.most, device, voltage)[0]
             else:
-                current = train_current(laws, ladder.power[device], voltage)[0]
+                current = train_current(tapers, ladder.power[device], voltage)[0]
             tangent = ladder.current[device] + ladder.slope[device] * moved
             rise += change[device] * (current - tangent)
         if rise > 0:

@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.core.arrays import Floats, Ints, kernel
+from railopt.core.arrays import Floats, Ints, inner, kernel
 from railopt.physics.network.circuit import (
     DOWN,
     FEED_BELOW,
     TAKE_ABOVE,
     UP,
     Circuit,
-    inner,
     inverted,
     rectified,
 )

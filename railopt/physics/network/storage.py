@@ -41,7 +41,7 @@ def set_charge(circuit: Circuit, ladder: Ladder, energy: Floats | None = None) -
     """Begin a headway with these energies, or half full, and with every store's whole power."""
     stores = circuit.stores
     ladder.stored[:] = (stores[:, CAPACITY] / 2 if energy is None else energy)[:, None]
-    ladder.most[len(circuit.posts) - len(stores) :] = stores[:, :CAPACITY]
+    ladder.most[len(circuit.posts) - len(stores) :] = stores[:, [CHARGING, DISCHARGING]]
 
 
 def next_charge(circuit: Circuit, ladder: Ladder, began: Floats) -> Floats:

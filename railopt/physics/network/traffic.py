@@ -14,7 +14,7 @@ from railopt.core.errors import InfeasibleError
 from railopt.physics.motion.laws import Vehicle, bus_power, standing_power
 from railopt.physics.motion.limits import applied_force
 from railopt.physics.motion.newton import acceleration_under, conditions_at, wheel_force
-from railopt.physics.network.circuit import DOWN, UP
+from railopt.physics.network.circuit import DIRECTIONS, DOWN, UP
 from railopt.physics.network.instant import Instant
 from railopt.physics.network.ladder import Ladder
 from railopt.physics.network.legs import Leg, end_to_end
@@ -80,10 +80,10 @@ class Traffic:
             trains = self._trains[way]
             self._drive(way, trains, share, self.late[way])
             for train in trains[(trains[:, _IS_SLOW] > 0) & (trains[:, _SPEED] <= 0)]:
+                position = self._length - train[_PLACE] if way else train[_PLACE]
                 raise InfeasibleError(
-                    f"the {('up', 'down')[way]} train stalls at "
-                    f"{abs(way * self._length - train[_PLACE]):.0f} m, where low voltage holds "
-                    "back too much of its power; strengthen the supply"
+                    f"the {DIRECTIONS[way]} train stalls at {position:.0f} m, where low voltage "
+                    "holds back too much of its power; strengthen the supply"
                 )
             self._trains[way] = trains[trains[:, _NEXT_STOP] < len(self._arrivals[way])]
             self._until_next[way] = self._until_next[way] - 1 or self._headway

@@ -64,7 +64,10 @@ def _is_held_back(instant: Instant) -> bool:
 
 
 def _settled(line: DcLine, traffic: Traffic | None) -> tuple[Headway, str]:
-    """Run on until switches, stores and trains begin a headway as they began an earlier one."""
+    """Run on until switches, stores and trains begin a headway as they began an earlier one.
+
+    The state is scaled so that a difference of up to 1 counts as none.
+    """
     circuit, ladder = line.circuit, line.ladder
     earthed, charge = ladder.earthed.copy(), circuit.stores[:, CAPACITY] / 2
     closed_for = np.zeros(len(line.case.network.substations_m), dtype=np.int64)
@@ -91,12 +94,14 @@ def _settled(line: DcLine, traffic: Traffic | None) -> tuple[Headway, str]:
     finally:
         ladder.earthed[:] = earthed
         set_charge(circuit, ladder)
+    if len(cycle) == 1:
+        return cycle[0], ""
     remark = f"the line repeats only every {len(cycle)} headways; the worst is shown"
     if not cycle:
         cycle = [headway for _, headway in recent]
         remark = f"the line does not repeat within {most} headways; the worst of the last "
         remark += f"{len(cycle)} is shown"
-    return max(cycle, key=lambda headway: headway.worst.peak), remark if len(cycle) > 1 else ""
+    return max(cycle, key=lambda headway: headway.worst.peak), remark
 
 
 def _cycle(recent: deque[tuple[Floats, Headway]], state: Floats) -> list[Headway]:

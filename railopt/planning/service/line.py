@@ -31,7 +31,6 @@ from railopt.physics.network.storage import SAME_CHARGE, next_charge, set_charge
 from railopt.planning.duty.duty import Duty, load_route, pose_duty
 from railopt.planning.service.timetabled import WAY_OUT, timetabled_duties
 
-DIRECTIONS = ("up", "down")
 MOST_CHARGE_ROUNDS = 100
 _MOST_NODE_ROWS = 5_000_000
 # Devices times instants in one call of a kernel: a fraction of a second, so Ctrl-C is soon seen.
@@ -191,20 +190,17 @@ class DcLine:
                 arrivals, departures = _times_at_stops(duty)
                 return cruising(route, arrivals[1:] - departures[:-1])
             return _least_energy_legs(duty)
-        if self.case.supplement_pct:
-            options = {
-                "supplement_pct": self.case.supplement_pct,
-                "reverse": way == 1,
-                "dwell_s": 0,
-            }
+        if supplement_pct := self.case.supplement_pct:
+            options = {"supplement_pct": supplement_pct, "reverse": way == 1, "dwell_s": 0}
             return _least_energy_legs(pose_duty(self.track, self.train, options))
         return legs_of(flat_out(route))
 
     def _dwells(self, way: int) -> Sequence[int]:
         case = self.case
-        if given := (case.dwell_up_s, case.dwell_down_s)[way]:
+        if given := case.dwell_down_s if way else case.dwell_up_s:
             return given
-        if self._duties is None or (case.running_up_s, case.running_down_s)[way]:
+        running = case.running_down_s if way else case.running_up_s
+        if self._duties is None or running:
             return [case.dwell_s] * self.legs
         arrivals, departures = _times_at_stops(self._duties[way])
         return [case.dwell_s, *np.rint(departures - arrivals)[1:-1].astype(int).tolist()]

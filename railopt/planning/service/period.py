@@ -9,6 +9,7 @@ from railopt.core.arrays import Floats
 from railopt.core.units import KILO, KWH
 from railopt.physics.motion.laws import bus_power
 from railopt.physics.network.circuit import (
+    DIRECTIONS,
     FEED_BELOW,
     POSITION,
     TAKE_ABOVE,
@@ -21,7 +22,7 @@ from railopt.planning.service.crossing import crossing_power
 from railopt.planning.service.energies import Energies
 from railopt.planning.service.headway import solve_headway
 from railopt.planning.service.limits import broken_limits
-from railopt.planning.service.line import DIRECTIONS, DcLine
+from railopt.planning.service.line import DcLine
 
 _PROFILE_POINTS = 141
 # A substation this near to a station takes its name.
@@ -204,9 +205,9 @@ class Period:
         coasting = bus_power(vehicle, 0.0, 0.0, np.linspace(0, vehicle.max_speed, 20)).max()
         is_pulling = trains["asked_kw"] * KILO > coasting + 1
         sums = {
-            "power": trains["power_kw"] * KILO * is_pulling,
-            "current": trains["current_a"] * is_pulling,
-            "held": (trains["asked_kw"] - trains["power_kw"]) * KILO * (trains["asked_kw"] > 0),
+            "power": KILO * trains["power_kw"].where(is_pulling, 0.0),
+            "current": trains["current_a"].where(is_pulling, 0.0),
+            "held": KILO * (trains["asked_kw"] - trains["power_kw"]).where(trains["asked_kw"] > 0),
         }
         table = pd.DataFrame(sums).groupby(leg).sum()
         table["lowest"] = trains["voltage_v"].groupby(leg).min()

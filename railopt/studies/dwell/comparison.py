@@ -11,8 +11,9 @@ from railopt.core.notices import notice
 from railopt.core.progress import progress
 from railopt.core.units import KMH, KWH
 from railopt.io.native.writer import to_toml
+from railopt.physics.network.circuit import DIRECTIONS
 from railopt.planning.dwells.space import TimetableSpace
-from railopt.planning.service.line import DIRECTIONS, DcLine
+from railopt.planning.service.line import DcLine
 from railopt.planning.service.period import Period, station_table
 from railopt.studies.dwell.result import Scatter
 
@@ -130,11 +131,12 @@ def _diagram(name: str, line: DcLine) -> pd.DataFrame:
         legs = slice(way * line.legs, (way + 1) * line.legs)
         times = np.linspace(0, line.running_times[legs], 20).T
         run = [leg.position_at(time) for leg, time in zip(line.runs[legs], times, strict=True)]
+        covered = np.append(run[0][0], run)
         columns = {
             "timetable": name,
             "direction": direction,
             "time_s": np.append(way * line.case.offset_s, times + _departures(line)[legs, None]),
-            "position_m": np.abs(way * line.track.length_m - np.append(run[0][0], run)),
+            "position_m": line.track.length_m - covered if way else covered,
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables)
