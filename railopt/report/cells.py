@@ -13,6 +13,8 @@ _UNITS = {
 }
 _WORDS = {"soc": "state of charge", "co2": "CO₂", "rms": "RMS", "regen": "regenerative"}
 _WORDS |= {"nlp": "NLP", "milp": "MILP", "p95": "95th centile", "abs": "absolute"}
+# By the least size of a column's largest number.
+_DECIMALS = {100: "z.1f", 10: "z.2f", 0.1: "z.3f", 0: "z.5f"}
 
 
 def in_words(key: str) -> str:
@@ -50,7 +52,7 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _column(column: "pd.Series[float]", mixes_units: bool) -> list[str]:
     if pd.api.types.is_bool_dtype(column):
-        return ["" if pd.isna(cell) else "yes" if cell else "no" for cell in column]
+        return [{True: "yes", False: "no"}.get(cell, "") for cell in column]
     if not pd.api.types.is_float_dtype(column):
         return ["" if pd.isna(cell) else str(cell) for cell in column]
     largest = max((abs(cell) for cell in column if math.isfinite(cell)), default=0.0)
@@ -61,5 +63,5 @@ def _column(column: "pd.Series[float]", mixes_units: bool) -> list[str]:
     elif largest >= 1000 or all(cell.is_integer() for cell in column if math.isfinite(cell)):
         style = "z.0f"
     else:
-        style = f"z.{1 if largest >= 100 else 2 if largest >= 10 else 3 if largest >= 0.1 else 5}f"
+        style = next(style for least, style in _DECIMALS.items() if largest >= least)
     return ["" if math.isnan(cell) else format(cell, style) for cell in column]

@@ -109,7 +109,7 @@ def _unbounded_or_infeasible(
     return Answer(status, message, None, math.nan, None, None, 0)
 
 
-def _run_until_interrupted(highs: Any) -> None:
+def _run_until_interrupted(highs: highspy.Highs) -> None:
     """Python sees Ctrl-C only between its own steps, so HiGHS runs on another thread."""
     finished = threading.Event()
     errors: list[Exception] = []

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
@@ -18,7 +19,7 @@ from railopt.data.train import Train
 from railopt.experiments.batch.jobs import STUDIES, Job, study_called
 from railopt.io.load import FilePath, bundled_names, load, read_document, references
 
-MOST_POINTS = 100_000
+_MOST_POINTS = 100_000
 _CASES = ("track", "train", "journey", "case", "snapshot", "demand", "curve")
 
 
@@ -95,10 +96,8 @@ def _keywords(study: str) -> dict[str, Any]:
 def _check(study: str, fixed: dict[str, Any], grid: dict[str, Any]) -> None:
     known = _keywords(study)
     for key in (*fixed, *grid):
-        place, (name, _, inside) = (
-            f"{'grid' if key in grid else 'arguments'}.{key}",
-            key.partition("."),
-        )
+        place = f"grid.{key}" if key in grid else f"arguments.{key}"
+        name, _, inside = key.partition(".")
         if name not in known:
             close = get_close_matches(name, known, n=1)
             hint = f"did you mean '{close[0]}'?" if close else f"it takes {', '.join(known)}"
@@ -116,11 +115,13 @@ def _check(study: str, fixed: dict[str, Any], grid: dict[str, Any]) -> None:
         is_needed = parameter.default is parameter.empty and parameter.name in known
         if is_needed and parameter.name not in {key.partition(".")[0] for key in fixed | grid}:
             raise FieldError(f"arguments.{parameter.name}", "missing")
-    if (size := math.prod(map(len, grid.values()))) > MOST_POINTS:
-        raise FieldError("grid", f"{size:,} points are above the limit of {MOST_POINTS:,}")
+    if (size := math.prod(map(len, grid.values()))) > _MOST_POINTS:
+        raise FieldError("grid", f"{size:,} points are above the limit of {_MOST_POINTS:,}")
 
 
-def _arguments(study: str, given: dict[str, Any], case_named: Any) -> dict[str, Any]:
+def _arguments(
+    study: str, given: dict[str, Any], case_named: Callable[[str], Case]
+) -> dict[str, Any]:
     arguments = {key: value for key, value in given.items() if "." not in key}
     for name in dict.fromkeys(key.partition(".")[0] for key in given):
         inside = {k.partition(".")[2]: v for k, v in given.items() if k.startswith(f"{name}.")}

@@ -15,9 +15,12 @@ from railopt.planning.dwells.rules import PENALTY, Rules
 from railopt.planning.dwells.space import TimetableSpace
 
 MOST_DRAWS = 64
-# A move may lag by this share of one peak while draws remain.
+# A move is dropped once it is behind its rival by more than this share of a peak, since the
+# remaining draws seldom make that up.
 _MAY_CATCH_UP = 0.15
 _KEPT_DRIVINGS = 16
+# The headways that are counted against the budget where stores have to settle.
+_TO_SETTLE_STORES = 3
 
 
 class Sampling(NamedTuple):
@@ -56,6 +59,7 @@ class Judge:
         self.errors = space.errors(MOST_DRAWS, [seed, 1])
         self.is_robust = MEAN_PEAK in rules.wanted
         self.instants = self.timetables = 0
+        # One peak is found instant by instant, and can be given up early. The rest need a headway.
         self._screened = next((peak for peak in (MEAN_PEAK, PEAK) if peak in rules.wanted), None)
         self._whole = [figure for figure in rules.wanted if figure != self._screened]
         self._orders: dict[Sampling, list[Ints]] = {}
@@ -96,15 +100,14 @@ class Judge:
     def figures(self, service: Service, timetable: Ints) -> dict[int, float]:
         """Those without errors, in the model's units."""
         peak, energy, power = self.line.figures(timetable, service)
-        self.instants += (
-            service.headway * service.rate * (3 if len(self.line.circuit.stores) else 1)
-        )
+        headways = _TO_SETTLE_STORES if len(self.line.circuit.stores) else 1
+        self.instants += headways * service.headway * service.rate
         return {PEAK: peak, ENERGY: energy / KWH, POWER: power / KILO}
 
     def judged(
         self, point: Floats, sampling: Sampling, rival: Candidate | None = None, slack: float = 0.0
     ) -> Candidate:
-        """Its merit is infinite as soon as it is set to pass the ``rival``'s by ``slack``."""
+        """Judging stops, with an infinite merit, once it is ``slack`` worse than a ``rival``."""
         self.timetables += 1
         point, (timetable, driving) = point.copy(), self.space.plan_of(point)
         figures, peaks = point[self.rules.figures], np.zeros(0)
@@ -134,9 +137,9 @@ class Judge:
         return Candidate(point, merit, peaks)
 
     def _cost(self, point: Floats) -> float:
-        return (
-            float(self.slopes @ point) if self.rules.has_linear_cost else self.rules.cost_at(point)
-        )
+        if self.rules.has_linear_cost:
+            return float(self.slopes @ point)
+        return self.rules.cost_at(point)
 
     def _fill(self, figures: Floats, service: Service, timetable: Ints) -> bool:
         """Write those that take a whole headway; return whether the voltage held."""
@@ -162,10 +165,8 @@ class Judge:
         if sampling.settles_stores and len(self.line.circuit.stores):
             return np.sort([self.figures(service, draw)[PEAK] for draw in draws])
         if sampling not in self._orders:
-            period, stride = (
-                service.headway * service.rate,
-                sampling.stride if self.is_robust else 1,
-            )
+            period = service.headway * service.rate
+            stride = sampling.stride if self.is_robust else 1
             self._orders[sampling] = [
                 self.random.permutation(np.arange(k % stride, period, stride))
                 for k in range(len(draws))

@@ -9,7 +9,7 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.core.errors import InfeasibleError, SolveError
 from railopt.core.units import KILO, KWH
-from railopt.models.dwell import ENERGY, FIGURES, MEAN_PEAK, PEAK, POWER, Slopes, estimate_block
+from railopt.models.dwell import ENERGY, FIGURES, MEAN_PEAK, POWER, Slopes, estimate_block
 from railopt.physics.network.legs import Leg
 from railopt.physics.network.service import NET_POWER, POTENTIAL, TOP_POWER, Service
 from railopt.planning.dwells.judge import Candidate, Judge, Sampling
@@ -28,6 +28,8 @@ MOST_LEGS = 24
 # The estimate of energy is raised by this share, so that a step lands inside a cap.
 _ENERGY_MARGIN = 1e-3
 _STEP_GAP = 2e-3
+# The rows of a plan's driving.
+_RUNNING, _TRACTION, _BRAKING = range(3)
 
 
 class _Watched(NamedTuple):
@@ -87,11 +89,7 @@ def linearised(
 ) -> dict[int, Slopes]:
     """The figures near a point, by nudging each lever of these legs in the exact load flow."""
     plan = judge.space.plan_of(point)
-    runs, service, count = (
-        judge.runs(plan.driving),
-        judge.service(plan.driving),
-        plan.driving.shape[1],
-    )
+    runs, service = judge.runs(plan.driving), judge.service(plan.driving)
     watches = [
         watch
         for figure in figures or judge.rules.wanted
@@ -111,7 +109,7 @@ def linearised(
         rise = _read(judge, watches, nudged, timetable) - value
         return np.asarray(np.where(np.isfinite(rise), rise, np.abs(value)))
 
-    slope = np.zeros((len(value), 1 + len(plan.driving), count))
+    slope = np.zeros((len(value), 1 + len(plan.driving), len(runs)))
     for leg in legs:
         slope[:, 0, leg] = (change(leg, -_NUDGE_S) - change(leg, _NUDGE_S)) / (2 * _NUDGE_S)
     for lever, (others, moves) in enumerate(_other_runs(judge, plan, runs), start=1):
@@ -140,15 +138,16 @@ def _other_runs(
     if not len(plan.driving):
         return
     used = np.array([run.top_powers for run in runs]).T / KILO
-    for lever in range(3):
+    for lever in (_RUNNING, _TRACTION, _BRAKING):
         driving = plan.driving.copy()
-        if lever:
-            driving[lever] = (1 - _NUDGE_SHARE) * np.minimum(
-                driving[lever], used[lever - 1].clip(0)
-            )
-        if lever < 2:
-            needed = judge.space.least_running(driving[1]) if lever else 0
-            driving[0] = np.maximum(driving[0] + _NUDGE_S, needed)
+        if lever == _RUNNING:
+            driving[_RUNNING] += _NUDGE_S
+        else:
+            binding = np.minimum(driving[lever], used[lever - _TRACTION].clip(0))
+            driving[lever] = (1 - _NUDGE_SHARE) * binding
+        if lever == _TRACTION:
+            needed = judge.space.least_running(driving[_TRACTION])
+            driving[_RUNNING] = np.maximum(driving[_RUNNING] + _NUDGE_S, needed)
         try:
             yield judge.space.runs(driving), driving - plan.driving
         except InfeasibleError:
@@ -169,9 +168,8 @@ def _watches(
         floor = _LOWEST_CREST * series.max()
         for _ in range(_CRESTS_PER_DRAW if is_drawn else _CRESTS_ALONE):
             if series.max() >= floor:
-                crests.append(
-                    (series.argmax() + np.arange(-_WINDOW_S, _WINDOW_S + 1)) % len(series)
-                )
+                window = series.argmax() + np.arange(-_WINDOW_S, _WINDOW_S + 1)
+                crests.append(window % len(series))
                 series[crests[-1]] = -math.inf
         yield _Watched(figure, errors, np.array(crests))
 
@@ -186,8 +184,6 @@ def _read(judge: Judge, watches: list[_Watched], service: Service, timetable: In
         elif figure == ENERGY:
             values.append(found[:, NET_POWER].sum(keepdims=True) / KWH)
         else:
-            column = (
-                found[:, POTENTIAL] if figure in (PEAK, MEAN_PEAK) else found[:, TOP_POWER] / KILO
-            )
+            column = found[:, TOP_POWER] / KILO if figure == POWER else found[:, POTENTIAL]
             values.append(column.reshape(instants.shape).max(axis=1))
     return np.concatenate(values)

@@ -6,7 +6,6 @@ a load flow, so a search may pass it for a while, at a price.
 """
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -27,6 +26,7 @@ from railopt.solvers.temporary import added, keeping_bounds, minimising, switche
 # The price of passing a cap on a figure by 1 %, in per cent of the objective.
 PENALTY = 5.0
 _SLACK = 1e-7
+_OTHER_RULES = pyo.SOSConstraint, pyo.LogicalConstraint
 # Branching hardly improves these plans, and a limit on nodes gives the same on any machine.
 _MILP_OPTIONS = {"mip_max_nodes": 20}
 
@@ -54,18 +54,14 @@ class Rules:
         self._tied = [c for c, columns in soft if max(columns) >= self.figures.stop]
         self._caps = [c for c, columns in soft if max(columns) < self.figures.stop]
         self._bounded = [figure for figure in figures if figure.bounds != (None, None)]
-        self._unsure = {id(part) for part in (*self._tied, *self._caps, *figures)}
+        self._need_load_flow = {id(part) for part in (*self._tied, *self._caps, *figures)}
         wanted = self._priced.union(*(columns for _, columns in soft))
-        self.wanted = [
-            i
-            for i, v in enumerate(figures)
-            if self._column[id(v)] in wanted or v.has_lb() or v.has_ub()
-        ]
+        wanted |= {self._column[id(figure)] for figure in self._bounded}
+        self.wanted = [i for i, figure in enumerate(figures) if self._column[id(figure)] in wanted]
         """The figures that matter, by their place in ``FIGURES``."""
         self.has_own = len(self.variables) > self.figures.stop
-        self.lattice, self._is_linear = self._lattice(
-            [c for c in constraints if id(c) not in self._unsure]
-        )
+        hard = [c for c in constraints if id(c) not in self._need_load_flow]
+        self.lattice, self._is_linear = self._lattice(hard)
         self.has_linear_cost = generate_standard_repn(self.cost, quadratic=False).is_linear()
 
     def _columns_of(self, expression: Term) -> set[int]:
@@ -75,7 +71,7 @@ class Rules:
                 self.variables.append(variable)
         return {self._column[id(variable)] for variable in found}
 
-    def _lattice(self, constraints: list[Any]) -> tuple[Lattice, bool]:
+    def _lattice(self, constraints: list[pyo.Constraint]) -> tuple[Lattice, bool]:
         """The linear rules as arrays, and whether they are all that there is."""
         forms = [(c, generate_standard_repn(c.body, quadratic=False)) for c in constraints]
         rows = [(c, form) for c, form in forms if form.is_linear()]
@@ -86,17 +82,14 @@ class Rules:
         ]
         row, column, coefficient = np.reshape(entries, (-1, 3)).T
         shape = len(rows), len(self.variables)
-        matrix = csr_array((coefficient, (row.astype(int), column.astype(int))), shape=shape)
-        self._matrix = matrix
+        self._matrix = csr_array((coefficient, (row.astype(int), column.astype(int))), shape=shape)
         sides = _limits([(c.lb, c.ub) for c, _ in rows]) - [form.constant for _, form in rows]
         bounds = _limits([(v.value,) * 2 if v.fixed else v.bounds for v in self.variables])
         is_whole = np.array([not variable.is_continuous() for variable in self.variables])
         count = len(self.model.legs)
         movable = np.r_[: count + 1, self.figures.stop : len(self.variables)]
-        lattice = Lattice.of(matrix, sides, bounds, is_whole, movable, count // 2)
-        has_more = active(self.model, pyo.SOSConstraint) or active(
-            self.model, pyo.LogicalConstraint
-        )
+        lattice = Lattice.of(self._matrix, sides, bounds, is_whole, movable, count // 2)
+        has_more = any(active(self.model, kind) for kind in _OTHER_RULES)
         is_plain = all(v.is_integer() or v.is_continuous() for v in self.variables)
         return lattice, len(rows) == len(forms) and is_plain and not has_more
 
@@ -119,13 +112,17 @@ class Rules:
         if is_on_lattice and self._is_linear:
             return True
         self.load(point)
-        return all(id(broken.component) in self._unsure for broken in violations(self.model, 1e-6))
+        return all(
+            id(broken.component) in self._need_load_flow for broken in violations(self.model, 1e-6)
+        )
 
     def beyond(self, point: Floats) -> float:
         """By how much a point is outside those rules; 0 if it keeps them."""
         level, lattice = self._matrix @ point, self.lattice
         outside = np.maximum(lattice.row_low - level, level - lattice.row_high).clip(min=0).sum()
-        return float(outside or not self.allows(point, is_on_lattice=True))
+        if outside or self.allows(point, is_on_lattice=True):
+            return float(outside)
+        return 1.0  # It breaks a rule that is not linear.
 
     def cost_at(self, point: Floats) -> float:
         """The objective, signed so that less is better."""
@@ -137,7 +134,7 @@ class Rules:
 
     def excess(self, point: Floats, is_complete: bool = False) -> float:
         """By how much the rules on figures are passed, as a share of their size."""
-        rules = [*self._caps, *(self._tied if is_complete else [])]
+        rules = self._caps + self._tied if is_complete else self._caps
         if not rules and not self._bounded:
             return 0.0
         self.load(point)
@@ -203,7 +200,7 @@ class Rules:
         return np.where(is_whole, np.rint(point), point)
 
 
-def _limits(pairs: list[Any]) -> Floats:
+def _limits(pairs: list[tuple[float | None, ...]]) -> Floats:
     """Rows of lower and upper limits, infinite where there is none."""
     low, high = np.array(pairs, dtype=float).reshape(-1, 2).T
     return np.array([np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)])

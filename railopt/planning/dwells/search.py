@@ -24,7 +24,7 @@ from railopt.solvers.search import ChosenMethod, minimize
 _HOT, _COLD = 0.015, 0.002
 _HEAT = np.array([1.0, 1.0, 0.2, 1.0])
 _RESTARTS, _FINALISTS, _DRIVING_ROUNDS = 12, 3, 3
-# Of the model in a row. Their time goes to HiGHS and to driving the legs, not to load flows.
+# The model's steps in a row. The budget hardly limits them: they need few load flows.
 _MOST_STEPS = 8
 _TABLE_LOOKUPS = 2e7
 _COARSE = Sampling(draws=12, stride=3)
@@ -50,10 +50,11 @@ class TimetableSearch:
 
     def __init__(self, judge: Judge, effort: SearchEffort) -> None:
         self.judge, self.rules, self.effort = judge, judge.rules, effort
-        self._work = effort.headways * judge.line.case.headway_s
+        self._headway_s = judge.line.case.headway_s
+        self._work = effort.headways * self._headway_s
         self._began = judge.instants
         rate = _FINE.rate if effort.method is None else 1
-        self.final = Sampling(MOST_DRAWS, rate=rate, settles_stores=True)
+        self._final = Sampling(MOST_DRAWS, rate=rate, settles_stores=True)
         self._most_steps = _MOST_STEPS * math.ceil(2 * judge.line.legs / MOST_LEGS)
         self._ceiling, self._stage = math.inf, Stage("")
 
@@ -65,11 +66,11 @@ class TimetableSearch:
         if not self.rules.wanted:
             self.found.point = self.rules.solved(new_block(), self.rules.cost, gap=0.0)
             return self.found
-        first = self.judge.judged(points[0], self.final._replace(rate=1))
+        first = self.judge.judged(points[0], self._final._replace(rate=1))
         self.judge.calibrate(self.rules.completed(first.point))
         # A timetable that is better at the fine rate may still be worse in the reported peak.
         if not self.judge.is_robust and not self.rules.excess(first.point):
-            self._ceiling = self.judge.judged(points[0], self.final._replace(rate=1)).merit
+            self._ceiling = self.judge.judged(points[0], self._final._replace(rate=1)).merit
         with self.stoppable(), progress("headways", round(self.effort.headways)) as self._stage:
             merits = [self.offer("start", point).merit for point in points]
             start = points[-1 if is_seeded else int(np.argmin(merits))]
@@ -99,16 +100,16 @@ class TimetableSearch:
     def offer(self, part: str, point: Floats) -> Candidate:
         """Judge a point in full, and keep it if it is the best."""
         judge, found = self.judge, self.found
-        candidate = judge.judged(point, self.final)
+        candidate = judge.judged(point, self._final)
         is_kept = candidate.merit < math.inf
-        if is_kept and self.final.rate > 1 and self._ceiling < math.inf:
-            is_kept = judge.judged(point, self.final._replace(rate=1)).merit <= self._ceiling
+        if is_kept and self._final.rate > 1 and self._ceiling < math.inf:
+            is_kept = judge.judged(point, self._final._replace(rate=1)).merit <= self._ceiling
         if is_kept:
             complete = self.rules.completed(candidate.point)
             rank = self.rules.excess(complete, is_complete=True), self.rules.cost_at(complete)
             if rank < found.rank:
                 found.point, found.rank = complete, rank
-        headways = judge.instants / judge.line.case.headway_s
+        headways = judge.instants / self._headway_s
         found.history.append((part, judge.timetables, headways, found.rank[1]))
         return candidate
 
@@ -164,9 +165,9 @@ class TimetableSearch:
         weights *= np.abs(judge.slopes)
         try:
             while (share := (judge.instants - began) / max(work, 1)) < 1:
-                self.tick()
+                self._tick()
                 trial = moved(rules.lattice, present.point, self._seed())
-                judge.instants += 1 if len(trial) else judge.line.case.headway_s
+                judge.instants += 1 if len(trial) else self._headway_s
                 if not len(trial):
                     continue
                 size = float(weights @ np.abs(present.point))
@@ -187,10 +188,8 @@ class TimetableSearch:
         """A population method on the timetable, with all else held."""
         judge, lattice = self.judge, self.rules.lattice
         size = 2 * judge.line.legs + 1
-        each = judge.line.case.headway_s * (
-            sampling.draws / sampling.stride if judge.is_robust else 1
-        )
-        tried, began = judge.timetables, judge.instants / judge.line.case.headway_s
+        headways_each = sampling.draws / sampling.stride if judge.is_robust else 1
+        tried, began = judge.timetables, judge.instants / self._headway_s
 
         def point_of(timetable: Floats) -> Floats:
             return judge.space.within_cap(np.append(timetable, start[size:]), lattice.low)
@@ -207,20 +206,19 @@ class TimetableSearch:
             constraints=1,
             integers=True,
             starts=start[None, :size],
-            max_evaluations=max(round(work / each), 1),
+            max_evaluations=max(round(work / (self._headway_s * headways_each)), 1),
             max_seconds=self.rules.deadline.left,
             seed=self._seed(),
         )
         if judge.space.freedom.driving is None:
             steps = zip(search.history["evaluations"][:-1], search.history["best"], strict=False)
             self.found.history += [
-                ("search", tried + int(n), began + n * each / judge.line.case.headway_s, best)
-                for n, best in steps
+                ("search", tried + int(n), began + n * headways_each, best) for n, best in steps
             ]
         candidate = self.offer("search", point_of(search.x))
         if search.interrupted:
             raise KeyboardInterrupt
-        self.tick()
+        self._tick()
         return candidate
 
     def _model_steps(self, start: Floats, work: float) -> Floats:
@@ -231,10 +229,10 @@ class TimetableSearch:
             linearised_steps(self.judge, present, _FOR_MODEL_STEPS, until), self._most_steps
         ):
             start = self.offer("model", step.point).point
-            self.tick()
+            self._tick()
         return start
 
-    def tick(self) -> None:
+    def _tick(self) -> None:
         """Show how far the search is, and end it at the time limit."""
         self._show_progress()
         if self.rules.deadline.is_over:
@@ -242,7 +240,7 @@ class TimetableSearch:
 
     def _show_progress(self) -> None:
         spent = self.judge.instants - self._began
-        self._stage.done = round(spent / self.judge.line.case.headway_s)
+        self._stage.done = round(spent / self._headway_s)
 
     def _seed(self) -> int:
         return int(self.judge.random.random() * 2**31)
@@ -255,6 +253,5 @@ def _blurred(tables: Floats, error_s: int) -> Floats:
     apart = np.where(way[:, None] == way, np.abs(had[:, None] - had), had[:, None] + had + 2)
     errors = np.arange(-error_s, error_s + 1)
     one = np.cos(2 * np.pi * np.outer(np.fft.rfftfreq(headway), errors)).mean(axis=1)
-    return np.ascontiguousarray(
-        np.fft.irfft(np.fft.rfft(tables) * one ** apart[..., None], headway)
-    )
+    spectra = np.fft.rfft(tables) * one ** apart[..., None]
+    return np.ascontiguousarray(np.fft.irfft(spectra, headway))

@@ -41,7 +41,9 @@ class ServicePlan(NamedTuple):
         fields = {"dwell_up_s": up, "dwell_down_s": down, "offset_s": int(self.timetable[-1])}
         for names, row in zip(DRIVING_FIELDS, self.driving, strict=False):
             fields |= dict(zip(names, row.reshape(2, -1).tolist(), strict=True))
-        return fields | ({"supplement_pct": 0.0} if len(self.driving) else {})
+        if len(self.driving):
+            fields["supplement_pct"] = 0.0
+        return fields
 
 
 @dataclass
@@ -91,7 +93,8 @@ class TimetableSpace:
 
     def errors(self, count: int, seed: list[int], trains: int | None = None) -> Ints:
         """Draws of whole seconds to add to a timetable; with ``trains``, a row for each train."""
-        shape = (count, *([trains] if trains else []), 2 * self.line.legs)
+        legs = 2 * self.line.legs
+        shape = (count, trains, legs) if trains else (count, legs)
         errors = np.random.default_rng(seed).integers(-self.error_s, self.error_s + 1, shape)
         return np.concatenate([errors, np.zeros_like(errors[..., :1])], axis=-1)
 
@@ -182,10 +185,8 @@ def _driving_range(line: DcLine) -> DrivingRange:
                 weaker = limited(part, KILO * traction[leg, level : level + 1], np.array([np.inf]))
                 least[leg, level] = flat_out(weaker).running_time + _TIME_MARGIN
             except InfeasibleError:  # Too weak to carry it through a neutral section.
-                traction[leg, level], least[leg, level] = (
-                    traction[leg, level + 1],
-                    least[leg, level + 1],
-                )
+                traction[leg, level] = traction[leg, level + 1]
+                least[leg, level] = least[leg, level + 1]
     longest = np.maximum(1.5 * least[:, -1], np.maximum(least[:, 0], line.running_times))
     longest = np.minimum(longest, line.running_times + line.case.headway_s)
     braking = np.ceil(np.outer(top[:, 1], _SHARES[[0, -1]]))

@@ -127,7 +127,7 @@ class Tracer:
         for _ in range(count):
             points[:] = [points[row] for row in front_of(values_of(points))]
             gaps = np.abs(np.diff(values_of(points), axis=0))
-            areas = gaps.prod(axis=1) * (gaps[:, 0] > 2 * _CLOSEST_TIMES)
+            areas = np.where(gaps[:, 0] > 2 * _CLOSEST_TIMES, gaps.prod(axis=1), 0.0)
             if len(points) >= count or not areas.any():
                 return
             widest = int(areas.argmax())

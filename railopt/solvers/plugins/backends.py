@@ -84,7 +84,7 @@ class CasadiIpopt:
 
     def __init__(self, functions: Functions) -> None:
         self._functions = functions
-        self._solvers: dict[str, Any] = {}
+        self._solvers: dict[str, casadi.Function] = {}
         self._watch = InterruptWatch(casadi.nlpsol_n_out())
 
     def run(self, start: Iterate, bounds: Bounds, options: Mapping[str, Any]) -> Ending:
@@ -115,7 +115,7 @@ class Sleqp:
             return call_solver(solver, start, bounds)
 
 
-def make_solver(plugin: str, functions: Functions, settings: dict[str, Any]) -> Any:
+def make_solver(plugin: str, functions: Functions, settings: dict[str, Any]) -> casadi.Function:
     """One of CasADi's solvers, with our derivatives."""
     derivatives = functions._asdict()
     problem = derivatives.pop("nlp")
@@ -125,7 +125,7 @@ def make_solver(plugin: str, functions: Functions, settings: dict[str, Any]) -> 
         raise InputError(f"{plugin} refused its options: {str(error).splitlines()[-1]}") from None
 
 
-def call_solver(solver: Any, start: Iterate, bounds: Bounds) -> Ending:
+def call_solver(solver: casadi.Function, start: Iterate, bounds: Bounds) -> Ending:
     """Run what ``make_solver`` gave."""
     try:
         found = solver(x0=start.x, lam_x0=start.lam_x, lam_g0=start.lam_g, **bounds._asdict())

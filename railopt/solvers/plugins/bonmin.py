@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import redirect_stdout
-from typing import Any
+from typing import Any, TextIO
 
 import casadi
 import numpy as np
@@ -53,9 +53,8 @@ def run_bonmin(
         solver = make_solver("bonmin", _failing_once_pressed(functions, watch), settings)
         started = time.process_time()
         ending = call_solver(solver, start, bounds)
-    ending = log.corrected(
-        ending, time.process_time() - started >= options.get("time_limit", np.inf)
-    )
+    is_late = time.process_time() - started >= options.get("time_limit", np.inf)
+    ending = log.corrected(ending, is_late)
     if ending.status not in ("optimal", *LIMITS) or not np.isfinite(ending.point.x).all():
         return ending
     x = np.where(is_integer, np.round(ending.point.x), ending.point.x)
@@ -74,7 +73,7 @@ def run_bonmin(
 class _Log(io.TextIOBase):
     """Only the log tells which limit ended a search, and failure from infeasibility."""
 
-    def __init__(self, shown_on: Any) -> None:
+    def __init__(self, shown_on: TextIO | None) -> None:
         self._shown_on, self._line = shown_on, ""
         self._limit, self._has_failed, self.has_plan = "", False, False
         self._bound: float | None = None

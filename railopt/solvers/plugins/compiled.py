@@ -14,9 +14,9 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.staleflag import StaleFlagManager
 from scipy import sparse
 
-from railopt.core.arrays import Bools, Floats
+from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InfeasibleError, InputError
-from railopt.core.modelling import Model, Variable, require_model
+from railopt.core.modelling import Model, Term, Variable, require_model
 from railopt.solvers.domains import bounds_of, domain_steps, variable_bounds
 from railopt.solvers.feasibility import SURELY_MET, active, broken_constraints
 from railopt.solvers.plugins.terms import SplitRows, Splitter
@@ -43,20 +43,19 @@ class CompiledModel:
     def __init__(self, model: Model) -> None:
         self.model, self._splitter = model, Splitter()
         self.cost, self.rows = SplitRows(), SplitRows()
-        self.constraints: list[Any] = []
-        self._constant: list[Any] = []
+        self.constraints: list[Constraint] = []
+        self._constant: list[Constraint] = []
         self._parts = _parts_of(model)
         objectives, constraints = self._parts[:2]
         if len(objectives) > 1:
             raise InputError(f"model {model.name}: more than one objective is active")
-        self.objective: Any = objectives[0] if objectives else None
+        self.objective: Objective = objectives[0] if objectives else None
         self.sense = float(objectives[0].sense) if objectives else 1.0
+        cost = objectives[0].expr if objectives else 0
         with PauseGC():
-            self._add(
-                self.cost, self.objective, objectives[0].expr if objectives else 0, self.sense
-            )
+            self._add(self.cost, self.objective, cost, self.sense)
             limits = list(self._limits_of_rows(constraints))
-        self.variables: list[Any] = self._splitter.variables
+        self.variables = self._splitter.variables
         self._moving = [
             row
             for row, (lower, upper) in enumerate(limits)
@@ -66,7 +65,7 @@ class CompiledModel:
             limits[row] = None, None
         self._row_bounds = bounds_of(limits)
 
-    def _limits_of_rows(self, constraints: list[Any]) -> Iterable[tuple[Any, Any]]:
+    def _limits_of_rows(self, constraints: list[Constraint]) -> Iterable[tuple[Any, Any]]:
         for constraint in constraints:
             lower, body, upper = constraint.to_bounded_expression()
             if self._add(self.rows, constraint, body, 1.0):
@@ -155,7 +154,7 @@ class CompiledModel:
         """The objective's linear terms."""
         return np.asarray(self.cost.matrix(len(self.variables)).toarray()[0])
 
-    def columns_of(self, variables: Iterable[Variable]) -> Any:
+    def columns_of(self, variables: Iterable[Variable]) -> Ints:
         """Each variable's place, or −1 if it is fixed or not used."""
         return np.array([self._splitter.columns.get(id(v), -1) for v in variables], dtype=np.int64)
 
@@ -184,7 +183,7 @@ class CompiledModel:
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
 
-def _parts_of(model: Model) -> tuple[list[Any], list[Any], list[Any]]:
+def _parts_of(model: Model) -> tuple[list[Objective], list[Constraint], list[Term]]:
     """The active objectives, the active constraints, and the expressions of both."""
     require_model(model)
     for kind in model.collect_ctypes(True):

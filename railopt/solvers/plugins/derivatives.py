@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
+from casadi import DM, MX, SX
 
 from railopt.core.arrays import Floats, Ints
 from railopt.solvers.plugins.symbolic import function_named, symbolic
@@ -24,18 +25,18 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
 class Functions(NamedTuple):
     """An NLP under CasADi's names: the problem, and the derivatives of ``nlpsol``'s options."""
 
-    nlp: Any
-    grad_f: Any
-    jac_g: Any
-    hess_lag: Any
+    nlp: casadi.Function
+    grad_f: casadi.Function
+    jac_g: casadi.Function
+    hess_lag: casadi.Function
 
 
 def assembled(
     columns: Mapping[int, int], objective: SplitRows, constraints: SplitRows
 ) -> Functions:
     """Put a problem together from the derivatives of its shapes."""
-    x, weight = casadi.MX.sym("x", len(columns)), casadi.MX.sym("weight")
-    multipliers = casadi.MX.sym("multipliers", len(constraints.offsets))
+    x, weight = MX.sym("x", len(columns)), MX.sym("weight")
+    multipliers = MX.sym("multipliers", len(constraints.offsets))
     f, gradient, in_objective = _evaluated(objective, columns, x, weight)
     g, jacobian, in_constraints = _evaluated(constraints, columns, x, multipliers)
     hessian = _summed((len(columns), len(columns)), in_objective + in_constraints)
@@ -48,12 +49,12 @@ def rescaled(functions: Functions, of_x: Floats, of_f: float, of_g: Floats) -> F
     A constraint whose factor is 0 is left out.
     """
     kept = np.flatnonzero(of_g)
-    y, weight = casadi.MX.sym("x", len(of_x)), casadi.MX.sym("weight")
-    multipliers = casadi.MX.sym("multipliers", len(kept))
+    y, weight = MX.sym("x", len(of_x)), MX.sym("weight")
+    multipliers = MX.sym("multipliers", len(kept))
     starts = np.append(0, np.cumsum(of_g != 0)).tolist()
     pattern = casadi.Sparsity(len(kept), len(of_g), starts, list(range(len(kept))))
-    rows = casadi.DM(pattern, casadi.DM(of_g[kept].tolist())) if len(kept) else casadi.DM(pattern)
-    columns = None if (of_x == 1).all() else casadi.diag(casadi.DM(1 / of_x))
+    rows = DM(pattern, DM(of_g[kept].tolist())) if len(kept) else DM(pattern)
+    columns = None if (of_x == 1).all() else casadi.diag(DM(1 / of_x))
     x = y if columns is None else columns @ y
     f, g = functions.nlp(x, [])
     gradient, jacobian = of_f * functions.grad_f(x, [])[1], rows @ functions.jac_g(x, [])[1]
@@ -65,21 +66,14 @@ def rescaled(functions: Functions, of_x: Floats, of_f: float, of_g: Floats) -> F
 
 
 def _functions(
-    x: Any,
-    weight: Any,
-    multipliers: Any,
-    f: Any,
-    g: Any,
-    gradient: Any,
-    jacobian: Any,
-    hessian: Any,
+    x: MX, weight: MX, multipliers: MX, f: MX, g: MX, gradient: MX, jacobian: MX, hessian: MX
 ) -> Functions:
-    p, f, g = casadi.MX.sym("p", 0), casadi.densify(f), casadi.densify(g)
+    p, f, g = MX.sym("p", 0), casadi.densify(f), casadi.densify(g)
     # Each derivative must come with a first output that no solver reads, so it is not computed.
     return Functions(
         casadi.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]),
-        casadi.Function("nlp_grad_f", [x, p], [casadi.MX(0), casadi.densify(gradient)]),
-        casadi.Function("nlp_jac_g", [x, p], [casadi.MX.zeros(g.shape), jacobian]),
+        casadi.Function("nlp_grad_f", [x, p], [MX(0), casadi.densify(gradient)]),
+        casadi.Function("nlp_jac_g", [x, p], [MX.zeros(g.shape), jacobian]),
         casadi.Function("nlp_hess_l", [x, p, weight, multipliers], [hessian]),
     )
 
@@ -90,12 +84,12 @@ class _Entries(NamedTuple):
     rows: Ints
     columns: Ints
     factors: Floats
-    values: Any
+    values: MX
 
 
 def _evaluated(
-    rows: SplitRows, columns: Mapping[int, int], x: Any, weights: Any
-) -> tuple[Any, Any, list[_Entries]]:
+    rows: SplitRows, columns: Mapping[int, int], x: MX, weights: MX
+) -> tuple[MX, MX, list[_Entries]]:
     """The rows' values, their Jacobian, and their part of the Hessian of the Lagrangian."""
     values: list[_Entries] = []
     slopes: list[_Entries] = []
@@ -104,7 +98,7 @@ def _evaluated(
         batch = _BATCH if len(terms.rows) > 4 * _BATCH else 1
         row, column, factor, numbers = _arrays(terms, batch)
         template, (many, slots) = _template(shape, batch), column.shape
-        constants = casadi.reshape(casadi.DM(numbers.ravel().tolist()), numbers.shape[1], many)
+        constants = casadi.reshape(DM(numbers.ravel().tolist()), numbers.shape[1], many)
         point = casadi.reshape(_picked(x, column.ravel()), slots, many), constants
         values.append(_Entries(row, 0 * row, factor, template.value.map(many // batch)(*point)))
         gradients = template.gradient.map(many // batch)(*point)
@@ -121,21 +115,19 @@ def _evaluated(
             parts.append(entries)
     matrix = rows.matrix(len(columns)).tocsc()
     pattern = casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
-    linear = casadi.MX(
-        casadi.DM(pattern, matrix.data.tolist()) if matrix.nnz else casadi.DM(pattern)
-    )
-    value = casadi.densify(_summed((matrix.shape[0], 1), values)) + casadi.DM(rows.offsets)
+    linear = MX(DM(pattern, matrix.data.tolist()) if matrix.nnz else DM(pattern))
+    value = casadi.densify(_summed((matrix.shape[0], 1), values)) + DM(rows.offsets)
     return value + linear @ x, linear + _summed(matrix.shape, slopes), curvatures
 
 
 def _irregular(
-    rows: SplitRows, columns: Mapping[int, int], x: Any, weights: Any
+    rows: SplitRows, columns: Mapping[int, int], x: MX, weights: MX
 ) -> Iterator[_Entries]:
     """Values, slopes and curvatures of the terms without a shape, differentiated all at once."""
     places, factors, expressions = zip(*rows.irregular, strict=True)
     row = np.array(places)
-    at, weight = casadi.SX.sym("x", len(columns)), casadi.SX.sym("weight", len(row))
-    terms = casadi.vertcat(*symbolic(list(expressions), at, columns)) * casadi.DM(factors)
+    at, weight = SX.sym("x", len(columns)), SX.sym("weight", len(row))
+    terms = casadi.vertcat(*symbolic(list(expressions), at, columns)) * DM(factors)
     curvature = casadi.triu(casadi.hessian(casadi.dot(weight, terms), at)[0])
     for matrix in (terms, casadi.jacobian(terms, at), curvature):
         down, across = (np.array(side, dtype=np.int64) for side in matrix.sparsity().get_triplet())
@@ -156,31 +148,31 @@ def _arrays(terms: Terms, batch: int) -> tuple[Ints, Ints, Floats, Floats]:
     return np.array(terms.rows)[taken], columns[taken], factors, constants[taken]
 
 
-def _picked(vector: Any, indices: Ints) -> Any:
-    return vector[indices.tolist(), 0] if len(indices) else casadi.MX(0, 1)
+def _picked(vector: MX, indices: Ints) -> MX:
+    return vector[indices.tolist(), 0] if len(indices) else MX(0, 1)
 
 
-def _summed(shape: tuple[int, int], parts: list[_Entries]) -> Any:
+def _summed(shape: tuple[int, int], parts: list[_Entries]) -> MX:
     """A sparse matrix whose nonzeros are one constant linear map of all the parts' values."""
     parts = [part for part in parts if len(part.rows)]
     if not parts:
-        return casadi.MX(*shape)
+        return MX(*shape)
     keys = np.concatenate([part.columns * shape[0] + part.rows for part in parts])
     places, target = np.unique(keys, return_inverse=True)
     starts = np.searchsorted(places, np.arange(shape[1] + 1) * shape[0])
     pattern = casadi.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist())
     one_each = casadi.Sparsity(len(places), len(keys), list(range(len(keys) + 1)), target.tolist())
-    factors = casadi.DM(np.concatenate([part.factors for part in parts]).tolist())
-    values = casadi.MX(casadi.vertcat(*(casadi.vec(part.values) for part in parts)))
-    return casadi.MX(pattern, casadi.densify(casadi.mtimes(casadi.DM(one_each, factors), values)))
+    factors = DM(np.concatenate([part.factors for part in parts]).tolist())
+    values = MX(casadi.vertcat(*(casadi.vec(part.values) for part in parts)))
+    return MX(pattern, casadi.densify(casadi.mtimes(DM(one_each, factors), values)))
 
 
 class _Template(NamedTuple):
     """Functions of a batch of terms' variables and constants; the Hessian also takes a weight."""
 
-    value: Any
-    gradient: Any
-    hessian: Any
+    value: casadi.Function
+    gradient: casadi.Function
+    hessian: casadi.Function
     pairs: tuple[list[int], list[int]]
     """The two slots of each entry of the Hessian."""
 
@@ -191,12 +183,12 @@ def _template(shape: Shape, batch: int) -> _Template:
         single = _template(shape, 1)
         value, gradient, hessian = (function.map(batch).expand() for function in single[:3])
         return _Template(value, gradient, hessian, single.pairs)
-    x = casadi.SX.sym("x", 1 + max(token for token in shape if isinstance(token, int)))
-    constants, weight = casadi.SX.sym("c", shape.count(CONSTANT)), casadi.SX.sym("weight")
+    x = SX.sym("x", 1 + max(token for token in shape if isinstance(token, int)))
+    constants, weight = SX.sym("c", shape.count(CONSTANT)), SX.sym("weight")
     value = _expression(iter(shape), x, iter(casadi.vertsplit(constants)))
     hessian, gradient = casadi.hessian(value, x)
     upper = casadi.triu(hessian)
-    entries = weight * casadi.vertcat(casadi.SX(0, 1), *upper.nonzeros())
+    entries = weight * casadi.vertcat(SX(0, 1), *upper.nonzeros())
     return _Template(
         casadi.Function("value", [x, constants], [casadi.densify(value)]),
         casadi.Function("gradient", [x, constants], [casadi.densify(gradient)]),
@@ -205,8 +197,8 @@ def _template(shape: Shape, batch: int) -> _Template:
     )
 
 
-def _expression(tokens: Iterator[Any], x: Any, constants: Iterator[Any]) -> Any:
-    def operand() -> Any:
+def _expression(tokens: Iterator[Any], x: SX, constants: Iterator[SX]) -> SX:
+    def operand() -> SX:
         return _expression(tokens, x, constants)
 
     match next(tokens):

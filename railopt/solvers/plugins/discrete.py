@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -58,7 +57,7 @@ def _snap_to_domain(variable: Variable) -> None:
             variable.set_value(nearest, skip_validation=True)
 
 
-def _with_gaps(model: Model) -> list[Any]:
+def _with_gaps(model: Model) -> list[Variable]:
     variables = every(model.model(), pyo.Var)
     one_of_each = {id(variable._domain): variable for variable in variables}
     odd = {key for key, v in one_of_each.items() if not (v.is_continuous() or v.is_integer())}
@@ -82,8 +81,11 @@ def _add_domain(block: Block, variable: Variable) -> None:
     chosen = [block.choice.add() for _ in lows]
     least, most = (sum(e * c for e, c in zip(ends, chosen, strict=True)) for ends in (lows, highs))
     block.links.add(sum(chosen) == 1)
-    for link in [variable == least] if lows == highs else [variable >= least, variable <= most]:
-        block.links.add(link)
+    if lows == highs:
+        block.links.add(variable == least)
+    else:
+        block.links.add(variable >= least)
+        block.links.add(variable <= most)
 
 
 def _bounds_of_members(compiled: CompiledModel) -> dict[int, list[float]]:
@@ -94,7 +96,7 @@ def _bounds_of_members(compiled: CompiledModel) -> dict[int, list[float]]:
     return dict(zip(map(id, compiled.variables), box.T.tolist(), strict=True))
 
 
-def _add_ordered_set(block: Block, sos: Any, box: dict[int, list[float]]) -> None:
+def _add_ordered_set(block: Block, sos: pyo.SOSConstraint, box: dict[int, list[float]]) -> None:
     """One binary for each run of ``level`` members, which alone may differ from zero."""
     members = [variable for variable, _ in sorted(sos.get_items(), key=lambda item: item[1])]
     if len(members) <= sos.level:

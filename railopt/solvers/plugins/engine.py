@@ -71,16 +71,16 @@ class Engine:
 
     def compiled(self, model: Model) -> CompiledModel:
         """The model as it is now."""
-        old, last = self._compiled, self._last if self.has_solved(model) else None
+        old = self._compiled
+        last = self._last if self.has_solved(model) else None
         if old is not None and old.is_current(model):
             return old
         self._compiled = self._backend = self._last = None
         self._compiled = new = CompiledModel(model)
         if old is not None and last is not None:
             lam_x = _carried(last.lam_x, old.variables, new.variables)
-            self._last = Iterate(
-                new.start(), lam_x, _carried(last.lam_g, old.constraints, new.constraints)
-            )
+            lam_g = _carried(last.lam_g, old.constraints, new.constraints)
+            self._last = Iterate(new.start(), lam_x, lam_g)
         return new
 
     def run(
@@ -100,7 +100,8 @@ class Engine:
         settings = {"print_level": 0, "sb": "yes"} if method == "bonmin" else dict(QUIET_IPOPT)
         if warm_start and method != "bonmin":
             start = self._last._replace(x=start.x) if self._last else point_from_suffixes(compiled)
-            settings |= _WARM_START if self._last or start.lam_g.any() else {}
+            if self._last or start.lam_g.any():
+                settings |= _WARM_START
         if time_limit_s is not None:
             settings[_TIME_OPTIONS.get(method, "max_wall_time")] = float(time_limit_s)
         with solving():

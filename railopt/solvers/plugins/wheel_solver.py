@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
@@ -25,7 +25,7 @@ from railopt.solvers.plugins.discrete import has_ordered_sets, with_integers_onl
 from railopt.solvers.plugins.engine import Engine, Method, NlpRun
 from railopt.solvers.plugins.suffixes import load_point
 
-TERMINATION: dict[Status, Any] = {
+TERMINATION: dict[Status, TerminationCondition] = {
     "optimal": TerminationCondition.optimal,
     "feasible": TerminationCondition.feasible,
     "infeasible": TerminationCondition.infeasible,
@@ -85,7 +85,7 @@ class WheelIpopt:
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
         """Add to ``options``, from a mapping or from text such as ``"tol=1e-6 max_iter=50"``."""
-        self.options.update(_parsed(options) if isinstance(options, str) else options)
+        self.options.update(_parsed(options))
 
     def solve(
         self,
@@ -100,14 +100,12 @@ class WheelIpopt:
         logfile: str | PathLike[str] | None = None,
         report_timing: bool = False,
         **keywords: Any,
-    ) -> Any:
+    ) -> SolverResults:
         """Pyomo's ``solve``. It loads an optimum, or a feasible point at a limit; else it warns."""
         _refuse_unknown(keywords)
-        talking = (
-            {"print_level": 5} if (tee or logfile) and "print_level" not in self.options else {}
-        )
-        options = _parsed(options) if isinstance(options, str) else options
-        settings = {**talking, **(options or {}), **_parsed(options_string)}
+        settings = _parsed(options or {}) | _parsed(options_string)
+        if (tee or logfile) and "print_level" not in self.options:
+            settings.setdefault("print_level", 5)
         results = SolverResults()
         try:
             with _logging_to(logfile, tee):
@@ -150,9 +148,7 @@ class WheelIpopt:
         settings = _plain({**self.options, **(options or {})})
         # Ipopt cannot choose among a set's members, but Bonmin takes the same options.
         method = "bonmin" if has_ordered_sets(model) else self._method
-        with ExitStack() as stack:
-            if method == "bonmin":
-                stack.enter_context(with_integers_only(model))
+        with with_integers_only(model) if method == "bonmin" else nullcontext():
             run = self.engine.run(model, method, settings, time_limit_s, warm_start)
             if load and run.point is not None:
                 load_point(run.compiled, run.point)
@@ -208,7 +204,9 @@ def _refuse_unknown(keywords: Mapping[str, Any]) -> None:
         raise TypeError(f"railopt's solvers take no keyword argument '{name}'")
 
 
-def _parsed(options: str) -> dict[str, Any]:
+def _parsed(options: str | Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(options, str):
+        return dict(options)
     try:
         return dict(OptSolver._options_string_to_dict(options))
     except ValueError as error:
@@ -243,19 +241,21 @@ def _logging_to(logfile: str | PathLike[str] | None, tee: bool) -> Iterator[None
         yield
 
 
-def _describe_problem(results: Any, run: NlpRun) -> None:
+def _describe_problem(results: SolverResults, run: NlpRun) -> None:
     problem, report = results.problem, run.report
     problem.sense = minimize if report.sense > 0 else maximize
     problem.number_of_variables = len(run.compiled.variables)
     problem.number_of_constraints = len(run.compiled.constraints)
-    near, far = ("upper_bound", "lower_bound")[:: report.sense]
+    near, far = "upper_bound", "lower_bound"
+    if report.sense < 0:
+        near, far = far, near
     if run.point is not None:
         setattr(problem, near, report.objective)
     if report.bound is not None:
         setattr(problem, far, report.bound)
 
 
-def _attach_solution(results: Any, run: NlpRun) -> None:
+def _attach_solution(results: SolverResults, run: NlpRun) -> None:
     """Put the solution where ``model.solutions.load_from(results)`` finds it."""
     if (point := run.point) is None:
         return

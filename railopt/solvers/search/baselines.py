@@ -54,7 +54,8 @@ class PymooMethod(Method):
                 )
             scores = np.minimum((yield young.get("X")), _FAILED)
             young.set("G", scores[:, :1], "F", scores[:, 1:])
-            arena.iterations += algorithm.is_initialized
+            if algorithm.is_initialized:
+                arena.iterations += 1
             algorithm.tell(infills=young)
 
     def _set_up(self, arena: Arena) -> Any:

@@ -55,7 +55,8 @@ class Optimum:
             if self._kept:
                 self._nearest(point).values.restore()
             if not (violation := self._inner.hold(point)):
-                self._solve(point, bool(self._kept) and not self._kept[0].score[0])
+                has_feasible = any(kept.score[0] == 0 for kept in self._kept)
+                self._solve(point, is_warm=has_feasible)
             self._scores[key] = self._keep(violation)
         return (*self._scores[key][1:], self._scores[key][0])
 
@@ -89,12 +90,11 @@ class Optimum:
 
     def _keep(self, violation: float) -> tuple[float, ...]:
         inner = self._inner
-        score = (violation, *([0.0] * len(inner.objectives) if violation else inner.costs()))
+        costs = [0.0] * len(inner.objectives) if violation else inner.costs()
+        score = (violation, *costs)
         if all(map(math.isfinite, score)):
-            known = [
-                *self._kept,
-                _KeptSolution(score, [v.value for v in inner.outer], inner.snapshot()),
-            ]
+            new = _KeptSolution(score, [v.value for v in inner.outer], inner.snapshot())
+            known = [*self._kept, new]
             self._kept = [known[k] for k in unbeaten(np.array([s.score for s in known])).tolist()]
         return score
 
@@ -160,7 +160,7 @@ class Front(Optimum):
             costs = self._costs()
             middles = (costs[:-1] + costs[1:]) / 2
             gaps = abs(np.diff(costs / self._sizes, axis=0)).sum(axis=1)
-            gaps *= [middle.tobytes() not in tried for middle in middles]
+            gaps = np.where([middle.tobytes() in tried for middle in middles], 0.0, gaps)
             if gaps.max(initial=0) < 2 / _FILLED_GAPS:
                 break
             tried.add(middles[widest := int(gaps.argmax())].tobytes())

@@ -48,11 +48,12 @@ class Seeker(Method):
         position, score = position[kept], score[kept]
         memory, orbit = _Memory(position.copy(), score.copy()), position
         mover = _AsPrinted(arena, position) if self.printed else _InGroups(arena, position)
+        has_chaos = self.printed if self.chaos is None else self.chaos
         while True:
             position = np.clip(mover.moved(position, score, memory), 0.0, 1.0)
             score = yield position
             improved = memory.learn(position, score)
-            if self.printed if self.chaos is None else self.chaos:
+            if has_chaos:
                 # While a best place stands, its orbit goes on, so that no trial is repeated.
                 orbit = np.where(improved[:, None], position, orbit)
                 orbit = np.clip(orbit, _OFF_THE_BOUND, 1 - _OFF_THE_BOUND)

@@ -102,9 +102,9 @@ class RunResult(Result):
         """The finest of the legs and the trips that is short, and a few passing times."""
         tables = self._run_tables()
         short = {title: rows for title, rows in tables.items() if len(rows) <= _MOST_ROWS_SHOWN}
-        return {
-            title: rows for title, rows in short.items() if title != "Trips" or "Legs" not in short
-        }
+        if "Legs" in short:
+            short.pop("Trips", None)
+        return short
 
     def detail_tables(self) -> dict[str, pd.DataFrame]:
         shown = self.shown_tables()

@@ -57,22 +57,23 @@ def trajectory_table(trajectory: Trajectory) -> pd.DataFrame:
     power = np.pad(trajectory.force * trajectory.mean_speed, 1)
     around = power[:-1], power[1:], np.zeros(len(force))
     wheel_power = np.clip(force * trajectory.speed, np.min(around, 0), np.max(around, 0))
-    wired = route.wired[trajectory.section]
-    return pd.DataFrame(
+    friction = np.clip(at_points(trajectory.friction_work), 0, np.maximum(-force, 0))
+    table = pd.DataFrame(
         {
             "time_s": trajectory.time,
             "position_m": position,
             "speed_kmh": trajectory.speed / KMH,
             "force_kn": force / KILO,
-            "friction_kn": np.clip(at_points(trajectory.friction_work), 0, np.maximum(-force, 0))
-            / KILO,
+            "friction_kn": friction / KILO,
             "wheel_power_kw": wheel_power / KILO,
             "energy_kwh": np.append(0.0, np.cumsum(trajectory.step_energy)) / KWH,
             "limit_kmh": np.minimum(np.append(limit, np.inf), np.append(np.inf, limit)) / KMH,
             "altitude_m": np.interp(position, route.sections.edges, route.altitude),
-            **({"wired": np.append(wired, wired[-1])} if wired.any() else {}),
         }
     )
+    if (wired := route.wired[trajectory.section]).any():
+        table["wired"] = np.append(wired, wired[-1])
+    return table
 
 
 def legs_table(trajectory: Trajectory, clock: float | None = None) -> pd.DataFrame:

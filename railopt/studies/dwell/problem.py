@@ -104,7 +104,8 @@ class DwellProblem:
     def result(self, model: Model, period: Period, search: SearchRecord) -> DwellResult:
         """Of the plan that ``period`` has run. The objective is the model's first."""
         name, value = "none", None
-        for objective in active(model, pyo.Objective)[:1]:
+        if objectives := active(model, pyo.Objective):
+            objective = objectives[0]
             figure, value = figure_minimised_by(model, objective), pyo.value(objective)
             name = objective.local_name if figure is None else _OBJECTIVES[figure]
         return DwellResult(

@@ -10,7 +10,7 @@ from railopt.core.errors import InputError
 from railopt.core.part import Part
 from railopt.data.supply import Supply
 from railopt.planning.service.energies import NETWORK, SERVICE, Energies
-from railopt.studies.common.result import Result, Row
+from railopt.studies.common.result import Result, Row, with_rows
 
 
 class Scatter(Part):
@@ -178,11 +178,13 @@ class DwellResult(Result):
         travel = max(self.travel_time_s), max(self.baseline_travel_time_s)
         powers = self.substation_power_kw, self.baseline_substation_power_kw
         errors = f"Errors of ±{self.dwell_error_s} s: mean, 95th centile"
-        each = self.with_train_errors, self.baseline_with_train_errors
+        scatter = [Row(errors, str(self.with_errors), str(self.baseline_with_errors))]
+        if self.with_train_errors:
+            each = str(self.with_train_errors), str(self.baseline_with_train_errors)
+            scatter.append(Row("The same, each train by itself", *each))
         return [
             *_pair("Peak rail potential", "V", self.peak_v, self.baseline_peak_v),
-            Row(errors, str(self.with_errors), str(self.baseline_with_errors)),
-            *([Row("The same, each train by itself", *map(str, each))] if each[0] else []),
+            *scatter,
             *_pair("Substation energy per headway", "kWh", now.substations, before.substations),
             *_pair("Peak substation power", "kW", *powers, digits=0),
             *_pair("Peak stray current", "A", self.stray_current_a, self.baseline_stray_current_a),
@@ -217,11 +219,10 @@ class DwellResult(Result):
         columns = ["direction", "stop", "dwell_s", "baseline_dwell_s", "departure_s"]
         if "driving" in self.vary:
             columns[3:] = ["running_s", "top_speed_kmh", "traction_kw", "braking_kw"]
-        flags = {"Limits still broken": self.flags} if len(self.flags) else {}
-        return {**flags, "Timetable": self.timetable[columns]}
+        return with_rows({"Limits still broken": self.flags, "Timetable": self.timetable[columns]})
 
     def detail_tables(self) -> dict[str, pd.DataFrame]:
-        return {"Front": self.front.select_dtypes("float")} if len(self.front) else {}
+        return with_rows({"Front": self.front.select_dtypes("float")})
 
 
 def _pair(

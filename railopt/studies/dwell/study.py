@@ -163,9 +163,9 @@ def _solved(
         period = problem.measured(model, strategy.seed)
         rules = Rules(model, deadline)  # The user's own variables follow the true figures.
         rules.load(rules.completed(rules.point()))
-    for broken in violations(model)[:1]:
+    if broken := violations(model):
         raise SolveError(
-            f"the search found no timetable that keeps every rule; in the nearest, {broken}. "
+            f"the search found no timetable that keeps every rule; in the nearest, {broken[0]}. "
             "Loosen it, or give the search more evaluations or more to vary"
         )
     return problem.result(model, period, search)

@@ -25,16 +25,15 @@ def outage_table(intact: Period) -> pd.DataFrame:
                 cause = str(error).removeprefix(f"{line.case.label}: ").partition(";")[0]
                 row |= {"within_limits": False, "broken": cause}
             else:
-                figures = (
-                    period.trains["voltage_v"].min(),
-                    period.worst.peak,
-                    period.substations["rms_current_a"].max(),
-                    period.legs["late_s"].max(),
-                    period.energies.substations,
-                )
-                row |= dict(zip(_FIGURES, figures, strict=True))
-                row |= {"within_limits": period.flags.empty}
-                row |= {"broken": "; ".join(period.flags["flag"]) or "none"}
+                row |= {
+                    "lowest_voltage_v": period.trains["voltage_v"].min(),
+                    "peak_potential_v": period.worst.peak,
+                    "highest_rms_a": period.substations["rms_current_a"].max(),
+                    "late_s": period.legs["late_s"].max(),
+                    "substations_kwh": period.energies.substations,
+                    "within_limits": period.flags.empty,
+                    "broken": "; ".join(period.flags["flag"]) or "none",
+                }
             rows.append(row)
             stage.advance()
     columns = ["out", "name", "position_m", *_FIGURES, "within_limits", "broken"]

@@ -56,12 +56,10 @@ class SnapshotResult(_LoadFlow):
         return f"In {self.case}, the rail potential reaches {self.max_abs_rail_potential_v:.1f} V."
 
     def rows(self) -> list[Row]:
-        mat = self.max_abs_mat_potential_v
-        return [
-            Row("Peak rail potential", f"{self.max_abs_rail_potential_v:.2f} V"),
-            *([Row("Peak mat potential", f"{mat:.2f} V")] if mat else []),
-            Row("Leakage out of the rails", f"{self.leakage_out_of_rails_a:.2f} A"),
-        ]
+        rows = [Row("Peak rail potential", f"{self.max_abs_rail_potential_v:.2f} V")]
+        if mat := self.max_abs_mat_potential_v:
+            rows.append(Row("Peak mat potential", f"{mat:.2f} V"))
+        return [*rows, Row("Leakage out of the rails", f"{self.leakage_out_of_rails_a:.2f} A")]
 
     def shown_tables(self) -> dict[str, pd.DataFrame]:
         return {"Substations and trains": self.nodes.drop(columns="time_s")}
@@ -128,22 +126,22 @@ class SupplyResult(_LoadFlow):
 
     def rows(self) -> list[Row]:
         energy, low, high = self.energy_kwh, self.min_train_voltage_v, self.max_train_voltage_v
-        useful = self.mean_useful_voltage_v
         rows = [
             Row("Peak rail potential", f"{self.max_abs_rail_potential_v:.1f} V"),
             Row("Peak stray current", f"{self.max_stray_current_a:.1f} A"),
             Row("Train voltage", f"{low:.0f} to {high:.0f} V"),
-            useful and Row("Mean useful voltage, up and down", _both(useful, "V")),
             Row("Travel time, up and down", _both(self.travel_time_s, "s")),
             Row("Substation energy per headway", f"{energy.substations:.1f} kWh"),
         ]
+        if useful := self.mean_useful_voltage_v:
+            rows.insert(3, Row("Mean useful voltage, up and down", _both(useful, "V")))
         used = {
             "Burnt in absorbers": energy.absorbers,
             "Fed back to the grid": energy.fed_back,
             "Given back by storage": energy.discharged,
             "Curtailed": energy.curtailed,
         }
-        return [*filter(None, rows), *_energy_rows(used)]
+        return rows + _energy_rows(used)
 
     def details(self) -> list[Row]:
         energy = self.energy_kwh

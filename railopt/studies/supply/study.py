@@ -63,16 +63,16 @@ def supply(
         "network.reversible_substations": reversible_substations,
     }
     changes = {key: value for key, value in (service | network).items() if value is not None}
-    model_use = nlp_solver if cross_check else None, write_model
+    checker = nlp_solver if cross_check else None
     if not isinstance(given, Snapshot):
         service_case = load_case(cast(Supply, given), Supply).replace(**changes)
-        return _service_result(service_case, outages, *model_use)
+        return _service_result(service_case, outages, checker, write_model)
     if outages:
         raise InputError("outages: needs a service; for a snapshot, use out_of_service")
     for key in sorted(changes.keys() & service.keys()):
         raise InputError(f"{key}: a snapshot is one instant, and has no timetable")
     given = given.replace(**changes)
-    return _snapshot_result(given, _cross_check(given, *model_use))
+    return _snapshot_result(given, _cross_check(given, checker, write_model))
 
 
 def build_supply(snapshot: Source | Snapshot) -> Model:
