@@ -11,11 +11,11 @@ from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.core.progress import progress
+from railopt.data.source import FilePath
 from railopt.experiments.batch.entrants import Entrant, entrants_of
 from railopt.experiments.batch.jobs import Job
 from railopt.experiments.batch.suite import MODELS, cases_in, instances, job_for
 from railopt.experiments.batch.worker import Worker
-from railopt.io.load import FilePath
 from railopt.solvers.search import AnyMethod
 from railopt.studies.common.result import Result, Row, recorded, records, with_rows
 

@@ -11,11 +11,11 @@ from railopt.core.checks import require_count, require_within
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.core.progress import progress
+from railopt.data.source import FilePath
 from railopt.experiments.batch.grid import read_grid
 from railopt.experiments.batch.jobs import Outcome
 from railopt.experiments.batch.pools import on_dask, on_processes
 from railopt.experiments.batch.store import SavedPoints, key_of
-from railopt.io.load import FilePath
 from railopt.studies.common.result import Result, Row, recorded, records
 
 _MAIN_FIGURES = (

@@ -14,7 +14,7 @@ from railopt.core.atomic import staging
 from railopt.core.errors import InputError
 from railopt.core.interrupts import was_interrupted
 from railopt.core.progress import progress
-from railopt.io.load import FilePath
+from railopt.data.source import FilePath
 from railopt.io.results.inputs import INPUTS_FOLDER, read_inputs, write_inputs
 from railopt.io.results.summary import (
     REPORT,

@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 import railopt
 from railopt.core.errors import InputError
 from railopt.core.notices import collecting_notices, notice
-from railopt.io.load import FilePath
+from railopt.data.source import FilePath
 from railopt.io.results.inputs import is_as_saved
 from railopt.io.results.summary import read_summary, summary_in
 from railopt.report.folder import load_result

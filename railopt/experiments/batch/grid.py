@@ -15,9 +15,10 @@ from pydantic import Field
 from railopt.core.cases_read import log_read
 from railopt.core.errors import InputError
 from railopt.data.base import Case, FieldError, Input
+from railopt.data.source import FilePath
 from railopt.data.train import Train
 from railopt.experiments.batch.jobs import STUDIES, Job, study_called
-from railopt.io.load import FilePath, bundled_names, load, read_document, references
+from railopt.io.load import bundled_names, load, read_document, references
 
 _MOST_POINTS = 100_000
 _CASES = ("track", "train", "journey", "case", "snapshot", "demand", "curve")

@@ -10,12 +10,13 @@ import numpy as np
 from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.data.base import Case
+from railopt.data.source import FilePath
 from railopt.data.supply import Supply
 from railopt.data.track import Track
 from railopt.data.train import Train
 from railopt.experiments.batch.grid import with_curve
 from railopt.experiments.batch.jobs import Job
-from railopt.io.load import FilePath, load
+from railopt.io.load import load
 from railopt.planning.front.geometry import hypervolume
 from railopt.solvers.search import AnyMethod
 

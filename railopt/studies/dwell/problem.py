@@ -11,8 +11,9 @@ from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.core.notices import notice
 from railopt.data.dwell_options import DwellOptions
+from railopt.data.source import Source
 from railopt.data.supply import Supply
-from railopt.io.load import Source, load_case
+from railopt.io.load import load_case
 from railopt.models.dwell import ENERGY, FIGURES, choices_of, dwell_model, figure_minimised_by
 from railopt.planning.dwells.estimate import without_unused_conflicts
 from railopt.planning.dwells.judge import MOST_DRAWS

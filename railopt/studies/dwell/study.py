@@ -10,8 +10,8 @@ from railopt.core.checks import require_within
 from railopt.core.errors import InfeasibleError, InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.data.dwell_options import DwellOptions
+from railopt.data.source import FilePath, Source
 from railopt.data.supply import Supply
-from railopt.io.load import FilePath, Source
 from railopt.models.dwell import ENERGY, PEAK, figure_minimised_by
 from railopt.planning.dwells.estimate import (
     add_estimate,

@@ -8,9 +8,9 @@ from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.core.units import KWH
 from railopt.data.options import RunOptions
+from railopt.data.source import FilePath, Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import FilePath, Source
 from railopt.planning.advice.baselines import equal_time_run
 from railopt.planning.duty.duty import Duty, pose_duty, require_only
 from railopt.planning.front.geometry import front_of, hypervolume, knee_of

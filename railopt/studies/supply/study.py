@@ -10,8 +10,9 @@ from railopt.core.errors import InputError, SolveError
 from railopt.core.modelling import Model
 from railopt.core.units import KILO
 from railopt.data.base import Case
+from railopt.data.source import FilePath, Source
 from railopt.data.supply import Snapshot, Supply
-from railopt.io.load import FilePath, Source, load, load_case
+from railopt.io.load import load, load_case
 from railopt.planning.service.line import DcLine
 from railopt.planning.service.period import Period, node_table, station_table
 from railopt.studies.common.result import recorded
