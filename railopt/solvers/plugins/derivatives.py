@@ -138,7 +138,7 @@ def _irregular(
 
 
 def _arrays(terms: Terms, batch: int) -> tuple[Ints, Ints, Floats, Floats]:
-    """SplitRows, columns, factors and constants; the last batch is filled with terms of factor 0."""
+    """Rows, columns, factors and constants; the last batch is filled with terms of factor 0."""
     count = len(terms.rows)
     taken = np.minimum(np.arange(count + -count % batch), count - 1)
     columns, constants = (
