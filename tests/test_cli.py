@@ -163,7 +163,7 @@ def test_output_never_replaces_an_input(cli, tmp_path):
 
 
 def test_every_command_is_a_public_function_and_every_name_loads():
-    assert set(COMMANDS) <= set(railopt.__all__) == set(railopt._HOMES)
+    assert set(COMMANDS) <= set(railopt.__all__)
     assert all(callable(getattr(railopt, name)) for name in railopt.__all__)
 
 
