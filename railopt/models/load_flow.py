@@ -1,6 +1,7 @@
 """The load flow of one instant as a Pyomo model, in the conductors' own potentials."""
 
 import math
+from typing import cast
 
 import numpy as np
 import pyomo.environ as pyo
@@ -141,7 +142,7 @@ def _store(store: Storage, volts: Term) -> Term:
 
 
 def _above(value: Term) -> Term:
-    return (value + abs(value)) / 2
+    return (value + cast(Term, abs(value))) / 2
 
 
 def _trains(model: Model, snapshot: Snapshot) -> Term:

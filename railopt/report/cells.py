@@ -52,7 +52,7 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _column(column: "pd.Series[float]", mixes_units: bool) -> list[str]:
     if pd.api.types.is_bool_dtype(column):
-        return [{True: "yes", False: "no"}.get(cell, "") for cell in column]
+        return column.map({True: "yes", False: "no"}).fillna("").astype(str).tolist()
     if not pd.api.types.is_float_dtype(column):
         return ["" if pd.isna(cell) else str(cell) for cell in column]
     largest = max((abs(cell) for cell in column if math.isfinite(cell)), default=0.0)
