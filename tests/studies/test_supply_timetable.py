@@ -6,6 +6,7 @@ import pytest
 import railopt
 from railopt import InfeasibleError, InputError
 from railopt.planning.service.line import DcLine
+from railopt.planning.service.timetabled import timetabled_duties
 from tests.dc_lines import SMALL
 from tests.helpers import ideal_train, level_track
 
@@ -61,6 +62,25 @@ def test_a_second_trip_gives_the_other_direction_its_own_times():
     back = [("D", "8:07", "8:10"), ("C", "8:12:30", "8:12:50"), ("B", "8:14:10"), ("A", "8:16")]
     result = railopt.supply(timetabled([*UP[:-1], *back]))
     assert times_of(result) == ([90, 100, 180, 150, 80, 110], [30, 15, 35, 30, 20, 0])
+
+
+@pytest.mark.parametrize(
+    ("rows", "offset_s", "said"),
+    [
+        (UP, 5, "here 5 s; the timetable does not say"),
+        (
+            [*UP[:-1], ("D", "8:07", "8:10"), *DOWN[1:]],
+            0,
+            "would give 60 s",
+        ),  # 600 s is 6 x 90 + 60.
+        ([*DOWN[:-1], ("A", "8:17", "8:20"), ("B", "8:22"), ("C", "8:24"), ("D", "8:27")], 30, ""),
+    ],
+)
+def test_a_note_says_if_the_offset_is_not_the_timetables(rows, offset_s, said, caplog):
+    case = timetabled(rows, offset_s=offset_s)
+    timetabled_duties(case, case.kept_timetable)
+    assert ("depends on offset_s" in caplog.text) == bool(said)
+    assert said in caplog.text
 
 
 def test_trains_stop_only_where_the_timetable_does_and_keep_its_passing_times():

@@ -36,6 +36,7 @@ def timetabled_duties(case: Supply, timetable: Timetable) -> tuple[Duty, Duty]:
         second = _duty(case, timetable, later[0])
     if not (case.running_up_s and case.running_down_s):
         _say_what_is_kept(track, there, is_mirrored)
+    _say_when_trains_meet(case, there, None if is_mirrored else later[0])
     return (first, second) if _is_up(there) else (second, first)
 
 
@@ -144,3 +145,16 @@ def _say_what_is_kept(track: Track, trip: list[Call], is_mirrored: bool) -> None
             f"{track.label} gives no dwell at {len(brief)} of its stops, such as {brief[0].label}, "
             "so trains leave at once; dwell_up_s and running_up_s give other times"
         )
+
+
+def _say_when_trains_meet(case: Supply, there: list[Call], back: list[Call] | None) -> None:
+    """The case's offset holds whatever the timetable says, and it can double the peak."""
+    own = "does not say when the other direction leaves, so try several"
+    if back is not None:
+        up, down = (there, back) if _is_up(there) else (back, there)
+        after = seconds_of(down[0].departure or "") - seconds_of(up[0].departure or "")
+        offset = round(after) % case.headway_s
+        if offset == case.offset_s:
+            return
+        own = f"would give {offset} s"
+    notice(f"the rail potential depends on offset_s, here {case.offset_s} s; the timetable {own}")
