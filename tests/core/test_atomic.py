@@ -193,3 +193,15 @@ def test_files_are_made_in_a_folder_with_ordinary_permissions(tmp_path):
 
 if __name__ == "__main__":
     globals()[sys.argv[1]](Path(sys.argv[2]), sys.argv[3])
+
+
+def test_a_file_edited_after_a_kill_is_kept_when_the_save_is_undone(tmp_path):
+    folder = tmp_path / "result"
+    for step in count():
+        laid_out(folder)
+        assert struck(lambda: save(folder, SECOND), step, "kill")
+        if (folder / "added/d.csv").exists():
+            break
+    (folder / "added/d.csv").write_text("edited since")
+    recover(folder)
+    assert held(folder) == OLD | {"added/d.csv.1.bak": "edited since"}

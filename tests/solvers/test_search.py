@@ -249,3 +249,14 @@ def test_only_pymoos_own_methods_need_pymoo(monkeypatch):
             lambda x: x * [1, -1, 1], BOX, method=method, objectives=3, max_evaluations=200
         )
         assert (front_numbers(found.values) == 0).all()
+
+
+def test_one_bad_point_of_a_batch_fails_alone():
+    def cost(points):
+        if (points > 0.9).any():
+            raise ValueError("too high")
+        return points[:, 0]
+
+    starts = [[0.95], [0.25]]
+    best = railopt.minimize(cost, [(0, 1)], starts=starts, max_evaluations=2, batch=True)
+    assert (best.objective, best.failures, best.first_error) == (0.25, 1, "ValueError: too high")

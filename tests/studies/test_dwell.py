@@ -9,10 +9,11 @@ import pytest
 
 import railopt
 from railopt import InfeasibleError, InputError, SolveError
-from railopt.planning.service.line import DcLine
+from railopt.planning.service.line import DcLine, journey_times
 from railopt.report.figures.dwell import documents
 from railopt.solvers.search import Seeker
 from railopt.studies.dwell.comparison import scatter_of
+from railopt.studies.dwell.problem import pose
 from tests.dc_lines import GUANGZHOU, SMALL, STORE, snapshot, with_network
 from tests.helpers import ideal_train, level_track
 from tests.own_searches import Climber, Scatterer
@@ -338,3 +339,31 @@ def test_the_baselines_figures_are_those_of_supply_on_the_same_case(plain):
     friction = sum(run.balance_kwh.friction_braking for run in ways)
     assert plain.baseline_unrecovered_kwh == pytest.approx(friction, rel=1e-3, abs=1e-6)
     assert 0 < plain.headways_solved <= 1.1 * 1500
+
+
+def test_a_search_with_driving_has_its_dwells_cut_to_fit_the_cap():
+    space = pose(ROOMY, {"vary": "dwell,driving"}).space
+    low, high, cap = space.freedom[:3]
+    point = np.append(high, space.starts()[-1][len(high) :])
+
+    def longest(point):
+        timetable, driving = space.plan_of(point)
+        return journey_times(driving[0], timetable[:-1]).max()
+
+    assert longest(space.within_cap(point, low)) <= cap.max() < longest(point)
+
+
+def test_the_time_limit_ends_a_search_with_its_best_so_far():
+    result = railopt.dwell(SMALL, evaluations=10**9, time_limit_s=0.2)
+    assert result.peak_v <= result.baseline_peak_v
+    assert any("the time limit ended the search" in note for note in result.assumptions)
+
+
+def test_driving_that_cannot_keep_the_baselines_energy_gives_the_nearest_plan():
+    model = railopt.build_dwell(ROOMY, vary="driving")
+    model.braking_kw.fix(max(limit.lb for limit in model.braking_kw.values()))
+    for running in model.running_s.values():
+        running.fix(running.lb)
+    result = railopt.solve_dwell(model, evaluations=10)
+    assert result.energy_kwh.substations > result.baseline_energy_kwh.substations
+    assert any("within the baseline's energy" in note for note in result.assumptions)
