@@ -195,13 +195,18 @@ if __name__ == "__main__":
     globals()[sys.argv[1]](Path(sys.argv[2]), sys.argv[3])
 
 
-def test_a_file_edited_after_a_kill_is_kept_when_the_save_is_undone(tmp_path):
-    folder = tmp_path / "result"
-    for step in count():
-        laid_out(folder)
-        assert struck(lambda: save(folder, SECOND), step, "kill")
-        if (folder / "added/d.csv").exists():
-            break
-    (folder / "added/d.csv").write_text("edited since")
-    recover(folder)
-    assert held(folder) == OLD | {"added/d.csv.1.bak": "edited since"}
+def test_a_file_edited_after_a_kill_is_kept_when_the_save_is_undone(tmp_path, monkeypatch):
+    folder, killed, unlink = laid_out(tmp_path / "result"), tmp_path / "killed", Path.unlink
+
+    def copy_first(path):
+        """What a kill leaves just before the journal goes."""
+        if path.name == "journal.json":
+            shutil.copytree(folder, killed)
+        unlink(path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", copy_first)
+        save(folder, SECOND)
+    (killed / "added/d.csv").write_text("edited since")
+    recover(killed)
+    assert held(killed) == OLD | {"added/d.csv.1.bak": "edited since"}

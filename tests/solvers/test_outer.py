@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from railopt import InputError, minimize_model
+from railopt import InfeasibleError, InputError, minimize_model
 
 
 def zdt(second):
@@ -54,11 +54,11 @@ def test_a_failed_polish_keeps_the_searched_point_and_a_failed_search_the_first_
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 4), initialize=3)
     model.cost = pyo.Objective(expr=(model.x - 1) ** 4)
-    found = railopt.minimize_model(
+    found = minimize_model(
         model, [model.x], starts=[[2]], max_evaluations=1, nlp_options={"max_iter": 0}
     )
     assert (found.polished, model.x.value) == (False, 2)
     model.beyond = pyo.Constraint(expr=model.x >= 5)
-    with pytest.raises(railopt.InfeasibleError, match="none of 9 points"):
-        railopt.minimize_model(model, [model.x], max_evaluations=9, polish=False)
+    with pytest.raises(InfeasibleError, match="none of 9 points"):
+        minimize_model(model, [model.x], max_evaluations=9, polish=False)
     assert model.x.value == 2

@@ -258,5 +258,5 @@ def test_one_bad_point_of_a_batch_fails_alone():
         return points[:, 0]
 
     starts = [[0.95], [0.25]]
-    best = railopt.minimize(cost, [(0, 1)], starts=starts, max_evaluations=2, batch=True)
+    best = minimize(cost, [(0, 1)], starts=starts, max_evaluations=2, batch=True)
     assert (best.objective, best.failures, best.first_error) == (0.25, 1, "ValueError: too high")
