@@ -114,12 +114,6 @@ def _posts(network: Network) -> list[tuple[float, ...]]:
     return rows
 
 
-def marked(network: Network, chosen: tuple[int, ...]) -> Floats:
-    """For each post, 1 if it is one of the chosen substations, else 0."""
-    posts = np.arange(len(network.substations_m) + len(network.storage))
-    return np.isin(posts, chosen).astype(float)
-
-
 @law
 def post_current(posts: Floats, most: Floats, i: int, voltage: float) -> tuple[float, float]:
     """Current that post ``i`` takes (negative when feeding), and its slope against voltage.

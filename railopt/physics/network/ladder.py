@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from railopt.core.arrays import Floats, Ints, inner
 from railopt.physics.network.circuit import (
@@ -57,8 +58,8 @@ class Ladder(NamedTuple):
     factor: Floats
 
 
-def ladder_for(circuit: Circuit, most_trains: int) -> Ladder:
-    """Allocate for the posts and up to ``most_trains`` trains. Stores are half full."""
+def ladder_for(circuit: Circuit, most_trains: int, earthed: tuple[int, ...]) -> Ladder:
+    """Allocate for the posts, of which some are ``earthed``, and trains. Stores are half full."""
     count, stores = len(circuit.posts), circuit.stores
     size = count + most_trains
     by_device = ("position", "side", "power", "voltage", "current", "slope", "change", "place")
@@ -66,7 +67,7 @@ def ladder_for(circuit: Circuit, most_trains: int) -> Ladder:
     ladder = Ladder(
         **{name: np.zeros(size) for name in by_device},
         **{name: np.zeros((size, MODES)) for name in by_mode},
-        earthed=np.zeros(count),
+        earthed=np.isin(np.arange(count), earthed).astype(float),
         most=np.vstack([np.full((count - len(stores), 2), math.inf), stores[:, :2]]),
         stored=np.outer(stores[:, CAPACITY] / 2, np.ones(3)),
         at=np.zeros(size, dtype=np.int64),
@@ -75,6 +76,13 @@ def ladder_for(circuit: Circuit, most_trains: int) -> Ladder:
     )
     ladder.position[:count] = circuit.posts[:, POSITION]
     return ladder
+
+
+def put_trains(ladder: Ladder, position: ArrayLike, power: ArrayLike, side: ArrayLike) -> Ints:
+    """Put trains on the ladder, given in any order, and return each one's place as a device."""
+    device = len(ladder.earthed) + np.argsort(np.argsort(position, kind="stable"))
+    ladder.position[device], ladder.power[device], ladder.side[device] = position, power, side
+    return device
 
 
 @inner

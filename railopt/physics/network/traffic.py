@@ -16,7 +16,7 @@ from railopt.physics.motion.limits import applied_force
 from railopt.physics.motion.newton import acceleration_under, conditions_at, wheel_force
 from railopt.physics.network.circuit import DIRECTIONS, DOWN, UP
 from railopt.physics.network.instant import Instant
-from railopt.physics.network.ladder import Ladder
+from railopt.physics.network.ladder import Ladder, put_trains
 from railopt.physics.network.legs import Leg, end_to_end
 
 _STEPS = 10
@@ -66,10 +66,8 @@ class Traffic:
         position, first = np.append(up[:, 0], self._length - down[:, 0]), len(ladder.earthed)
         if first + len(position) > len(ladder.position):
             raise InfeasibleError("the voltage is so low that ever more trains fill the line")
-        self._device = first + np.argsort(np.argsort(position, kind="stable"))
-        ladder.position[self._device] = position
-        ladder.power[self._device] = np.append(up[:, 1], down[:, 1])
-        ladder.side[self._device] = np.repeat([UP, DOWN], [len(up), len(down)])
+        side = np.repeat([UP, DOWN], [len(up), len(down)])
+        self._device = put_trains(ladder, position, np.append(up[:, 1], down[:, 1]), side)
         return first + len(position)
 
     def advance(self, instant: Instant) -> None:

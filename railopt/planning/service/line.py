@@ -16,7 +16,7 @@ from railopt.data.supply import DRIVING_FIELDS, Supply
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.laws import standing_power
 from railopt.physics.motion.route import Route
-from railopt.physics.network.circuit import CAPACITY, circuit_of, marked
+from railopt.physics.network.circuit import CAPACITY, circuit_of
 from railopt.physics.network.ladder import ladder_for
 from railopt.physics.network.legs import Leg, cruising, legs_of, limited
 from railopt.physics.network.service import (
@@ -217,8 +217,7 @@ class DcLine:
         # A dwell, its error and added running time each stay within a headway, or a leg's time.
         # ``place_trains`` needs the room twice.
         most_each_way = 2 * self.trains_each_way + 3 * self.legs + 1
-        self.ladder = ladder_for(self.circuit, 4 * most_each_way)
-        self.ladder.earthed[:] = marked(network, network.earthed_substations)
+        self.ladder = ladder_for(self.circuit, 4 * most_each_way, network.earthed_substations)
 
 
 def _times_at_stops(duty: Duty) -> tuple[Floats, Floats]:

@@ -5,9 +5,9 @@ import numpy as np
 from railopt.core.arrays import Ints
 from railopt.core.units import KILO
 from railopt.data.supply import Snapshot, TrainLoad
-from railopt.physics.network.circuit import DOWN, UP, circuit_of, marked
+from railopt.physics.network.circuit import DOWN, UP, circuit_of
 from railopt.physics.network.instant import Instant, solve_instant
-from railopt.physics.network.ladder import ladder_for
+from railopt.physics.network.ladder import ladder_for, put_trains
 from railopt.planning.service.line import DcLine
 
 
@@ -15,13 +15,14 @@ def solve_snapshot(snapshot: Snapshot) -> tuple[Instant, Ints]:
     """The instant, and each of the snapshot's trains' place among its devices."""
     network, trains = snapshot.network, snapshot.trains
     circuit = circuit_of(network, network.length_m or 0.0)
-    ladder, count = ladder_for(circuit, len(trains)), len(circuit.posts)
-    ladder.earthed[:] = marked(network, network.earthed_substations)
-    device = count + np.argsort(np.argsort([train.position_m for train in trains], kind="stable"))
-    ladder.position[device] = [train.position_m for train in trains]
-    ladder.power[device] = [KILO * train.power_kw for train in trains]
-    ladder.side[device] = [UP if train.direction == "up" else DOWN for train in trains]
-    return solve_instant(circuit, ladder, count + len(trains), f"{snapshot.label}: "), device
+    ladder = ladder_for(circuit, len(trains), network.earthed_substations)
+    device = put_trains(
+        ladder,
+        [train.position_m for train in trains],
+        [KILO * train.power_kw for train in trains],
+        [UP if train.direction == "up" else DOWN for train in trains],
+    )
+    return solve_instant(circuit, ladder, len(ladder.position), f"{snapshot.label}: "), device
 
 
 def snapshot_of(line: DcLine, instant: Instant) -> Snapshot:
