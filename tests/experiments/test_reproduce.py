@@ -5,7 +5,7 @@ import pytest
 
 import railopt
 from railopt.experiments import reproduce as module
-from railopt.experiments.papers.claims import finished, judged
+from railopt.experiments.papers.claims import Finding, Reproduction, finished, judged
 from railopt.experiments.papers.din import saved_pct
 from railopt.experiments.papers.functions import FUNCTIONS, search_and_polish
 from railopt.experiments.papers.nsba import evaluations_of
@@ -117,13 +117,19 @@ def test_a_search_that_was_interrupted_is_not_judged():
 
 
 def test_a_paper_is_printed_and_saved_before_the_next_one_fails(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(module, "PAPERS", ("lu", "din"))
+    def succeed(quick):
+        claims, findings = [judged("It is ten", 10, 10, "V")], [Finding("Length", "1 km")]
+        run = railopt.simulate("qom-track", "qom-train")
+        return Reproduction("", "", claims, findings, results={"lu": run})
 
     def fail(quick):
         raise railopt.SolveError("no luck")
 
+    monkeypatch.setattr(module, "PAPERS", ("lu", "din"))
+    monkeypatch.setattr("railopt.report.plot.save_figures", lambda *_: {})
+    monkeypatch.setattr("railopt.experiments.papers.lu.reproduce", succeed)
     monkeypatch.setattr("railopt.experiments.papers.din.reproduce", fail)
     outcome = cli("reproduce", "--quick", "--out", tmp_path)
     assert outcome.status == 3
-    assert "2 claims of lu: 0 reproduced, 2 inside the range" in outcome.stdout
+    assert "1 claims of lu: 1 reproduced, 0 inside the range" in outcome.stdout
     assert json.loads((tmp_path / "summary.json").read_text())["parts"] == ["lu"]

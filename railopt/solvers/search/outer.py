@@ -29,7 +29,7 @@ class OuterResult:
     search: SearchResult
     """With two objectives, ``values`` is their front, each in its own sense, from the best of the
     first objective to the best of the second. ``points`` has the outer variables of each row."""
-    load: Callable[[int], None] = field(default=lambda row: None, repr=False)
+    load: Callable[[int], None] = field(repr=False)
     """Gives the model the solution of one row of ``search.values``."""
 
 

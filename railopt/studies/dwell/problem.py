@@ -89,12 +89,11 @@ class DwellProblem:
         plan = space.plan_of(np.array([variable.value for variable in choices_of(model)]))
         line = space.line.changed(**plan.changes())
         period, draws = Period(line), space.errors(MOST_DRAWS, [seed, 1])
-        model.peak_v.set_value(period.worst.peak, skip_validation=True)
-        mean = np.mean([line.figures(line.timetable + draw).peak for draw in draws])
-        model.mean_peak_v.set_value(min(float(mean), 1e30), skip_validation=True)
-        model.energy_kwh.set_value(period.energies.substations, skip_validation=True)
-        power = float(period.substations["peak_power_kw"].max())
-        model.substation_kw.set_value(power, skip_validation=True)
+        mean = min(np.mean([line.figures(line.timetable + draw).peak for draw in draws]), 1e30)
+        power = period.substations["peak_power_kw"].max()
+        found = period.worst.peak, mean, period.energies.substations, power
+        for name, value in zip(FIGURES, found, strict=True):
+            model.component(name).set_value(float(value), skip_validation=True)
         cap = model.component("energy_cap") if self.has_default_cap else None
         is_default = cap is not None and cap.ub == space.baseline.energies.substations
         if cap is not None and is_default and cap.active and any(broken_constraints([cap])):
@@ -106,9 +105,8 @@ class DwellProblem:
         """Of the plan that ``period`` has run. The objective is the model's first."""
         name, value = "none", None
         if objectives := active(model, pyo.Objective):
-            objective = objectives[0]
-            figure, value = figure_minimised_by(model, objective), pyo.value(objective)
-            name = objective.local_name if figure is None else _OBJECTIVES[figure]
+            figure, value = figure_minimised_by(model, objectives[0]), pyo.value(objectives[0])
+            name = objectives[0].local_name if figure is None else _OBJECTIVES[figure]
         return DwellResult(
             objective=name,
             objective_value=value,

@@ -134,14 +134,14 @@ def _second_aim(model: Model, strategy: Strategy, against: str | None) -> Aim | 
         raise InputError(f"model: needs one active objective or two, not {len(objectives)}")
     if not strategy.finds_front:
         return None
-    if len(objectives) == 2 and against is not None:
-        raise InputError("against: the model has a second active objective already")
-    first = figure_minimised_by(model, objectives[0])
     if len(objectives) == 2:
+        if against is not None:
+            raise InputError("against: the model has a second active objective already")
         second = Aim.of_objective(model, objectives[1])
     elif against is not None:
         second = Aim.of_figure(model, figure_named("against", against))
     else:
+        first = figure_minimised_by(model, objectives[0])
         second = Aim.of_figure(model, PEAK if first == ENERGY else ENERGY)
     if second.column == Aim.of_objective(model, objectives[0]).column:
         raise InputError("against: the second objective of a front must differ from the first")
