@@ -89,9 +89,9 @@ class DwellProblem:
         plan = space.plan_of(np.array([variable.value for variable in choices_of(model)]))
         line = space.line.changed(**plan.changes())
         period, draws = Period(line), space.errors(MOST_DRAWS, [seed, 1])
-        mean = min(np.mean([line.figures(line.timetable + draw).peak for draw in draws]), 1e30)
+        mean = float(np.mean([line.figures(line.timetable + draw).peak for draw in draws]))
         power = period.substations["peak_power_kw"].max()
-        found = period.worst.peak, mean, period.energies.substations, power
+        found = period.worst.peak, min(mean, 1e30), period.energies.substations, power
         for name, value in zip(FIGURES, found, strict=True):
             model.component(name).set_value(float(value), skip_validation=True)
         cap = model.component("energy_cap") if self.has_default_cap else None
