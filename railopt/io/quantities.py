@@ -46,9 +46,10 @@ def scaled(value: float, factor: float) -> float:
     return value if factor == 1 else float(f"{value * factor:.15g}")
 
 
-def _listed(*sections: str) -> Quantity:
+def listed(sections: str) -> Quantity:
+    """The units of some sections of ``units.toml``, which spaces separate."""
     quantity = Quantity({}, {})
-    for section in sections:
+    for section in sections.split():
         for symbol, (factor, *names) in _UNITS[section].items():
             quantity.factors[symbol] = factor
             quantity.other_names[symbol] = " ".join([quantity.other_names.get(symbol, ""), *names])
@@ -59,32 +60,22 @@ ONE_IN_N = "1 in N"
 MILES_CHAINS, MILES_YARDS = "miles.chains", "miles.yards"
 HOURS_MINUTES, MINUTES_SECONDS = "hh:mm", "mm:ss"
 
-LENGTH = _listed("length")
-CHAINAGE = _listed("length", "chainage")
-CURVATURES = _listed("curvature").factors
-BEND = _listed("length", "curvature")
-SPEED = _listed("speed")
-SLOPE = _listed("slope")
-TIME = _listed("time")
-POWER = _listed("power")
+LENGTH = listed("length")
+CHAINAGE = listed("length chainage")
+CURVATURES = listed("curvature").factors
+BEND = listed("length curvature")
+SPEED = listed("speed")
+SLOPE = listed("slope")
+TIME = listed("time")
+POWER = listed("power")
 _FUEL_MEASURES = ("fuel_heat", "fuel_mass", "fuel_volume", "fuel_specific")
-FUEL_HEAT, FUEL_MASS, FUEL_VOLUME, FUEL_SPECIFIC = (_listed(m).factors for m in _FUEL_MEASURES)
-FUEL_FLOW = _listed(*_FUEL_MEASURES)
-MASS = _listed("mass")
-FORCE = _listed("force")
-AREA = _listed("area")
-ACCELERATION = _listed("acceleration")
-ENERGY = _listed("energy")
-SHARE = _listed("share")
-FORCE_PER_SPEED = Quantity(
-    {"kN/(km/h)": 1, "N/(km/h)": 1e-3, "kN/(m/s)": 1 / 3.6, "N/(m/s)": 1e-3 / 3.6}, {}
-)
-FORCE_PER_SPEED_SQUARED = Quantity(
-    {
-        "kN/(km/h)^2": 1,
-        "N/(km/h)^2": 1e-3,
-        "kN/(m/s)^2": 1 / 3.6**2,
-        "N/(m/s)^2": 1e-3 / 3.6**2,
-    },
-    {"N/(m/s)^2": "kg/m"},
-)
+FUEL_HEAT, FUEL_MASS, FUEL_VOLUME, FUEL_SPECIFIC = (listed(m).factors for m in _FUEL_MEASURES)
+FUEL_FLOW = listed(" ".join(_FUEL_MEASURES))
+MASS = listed("mass")
+FORCE = listed("force")
+AREA = listed("area")
+ACCELERATION = listed("acceleration")
+ENERGY = listed("energy")
+SHARE = listed("share")
+FORCE_PER_SPEED = listed("force_per_speed")
+FORCE_PER_SPEED_SQUARED = listed("force_per_speed_squared")

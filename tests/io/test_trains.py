@@ -61,7 +61,7 @@ def test_the_same_train_in_any_layout(read, layout):
     ("message", "old", "new"),
     [
         ("'Ballast' is not understood", "Seats,200,", "Ballast,20,t"),
-        ("'Power per car' is not understood", "Seats,200,", "Power per car,200,kW"),
+        ("'Power per car' is that of a part", "Seats,200,", "Power per car,200,kW"),
         ("'Heater' is not understood", "Seats,200,", "Heater,about 80,kW"),
         ("does the mass include 'Payload'", "Seats,200,", "Payload,20,t"),
         ("line 3, 'Mass': which unit", "140,t", "140,"),

@@ -56,7 +56,9 @@ def assert_holds(case, key, right):
 @pytest.mark.parametrize("name", [name for name in TYPED if name != "05_cn_metro.xlsx"])
 def test_a_typed_table_gives_its_values(name):
     file = CASES / "tables/typed" / name
-    if name in ANSWERS:
+    if name.startswith("20"):  # It cannot be told from a running total, so both are shown.
+        assert "3.4 km, and as the lengths of the rows 6.5 km" in railopt.load(file).notices[0]
+    elif name in ANSWERS:
         with pytest.raises(InputError, match="--columns"):
             railopt.load(file)
     case = railopt.load(file, columns=ANSWERS.get(name))

@@ -45,8 +45,6 @@ def laid_over(trip: Track, sheets: Sequence[Sheet]) -> Track:
     line.parts.passed = [Spot(on_line(p.position_m), p.label, origin) for p in points]
     if "limit" not in line.parts.spans:
         line.remarks.append("no speed limits are given, so the train may run at its top speed")
-    if "gradient" not in line.parts.spans and not line.parts.altitudes:
-        line.remarks.append("no gradients or altitudes are given, so the line is level")
     kept = {
         key: getattr(trip, key) for key in ("name", "description", "speed_limits_kmh", "timetable")
     }

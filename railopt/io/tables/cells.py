@@ -17,7 +17,9 @@ _PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?")
 _NUMBER = re.compile(r"([+-]?) ?([0-9.,](?:[0-9.,]|[ '](?=[0-9]{3}))*)([eE][+-]?[0-9]+)? ?(.*)")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_VALUE = re.compile(r"\W{0,2}\d|\w{1,4}\W{0,2}\d+ ?\+ ?\d|(km|pk|kp|mp|ch|sta)\W{0,2}\d", re.I)
+_VALUE = re.compile(
+    r"\W{0,2}\d|\w{1,4}\W{0,2}\d+ ?\+ ?\d|(km|pk|kp|mp|ch|sta)\W{0,2}\d|\w{1,3}\.? \d\d?:\d\d", re.I
+)
 _UNIT_WITH_DIGITS = re.compile(r"\W?(1 ?(in|:|/) ?(n|x|m|km)?|0/00)\W?", re.I)
 _SLOPE = re.compile(r"([^\W\d]*|[↑↓↗↘]) ?([+-]?) ?(1 ?(?:in|:|/) ?)?([+-]?[0-9.,].*)")
 _ENDLESS_RUN = re.compile(r"(1 ?(in|:|/) ?)?[+-]?(inf|∞)")

@@ -5,23 +5,10 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 
-from railopt.io.tables.vocabulary import month_of
+from railopt.io.tables.vocabulary import month_of, word_list
 
 DAY = 86_400
 _EPOCH = date(1970, 1, 1)
-# Hours east of Greenwich. Names that several countries use, such as IST and CST, are left out.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2}
-_ZONES |= {
-    "mesz": 2,
-    "eet": 2,
-    "eest": 3,
-    "msk": 3,
-    "jst": 9,
-    "est": -5,
-    "edt": -4,
-    "pst": -8,
-    "pdt": -7,
-}
 
 _TIME = r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
 _STAMP = re.compile(rf"(.*?)(?:(?<![\d:]){_TIME} ?(.*))?", re.ASCII)
@@ -59,11 +46,7 @@ def time_of_day(text: str) -> float:
         if stamp.seconds is not None and not (halves and stamp.has_seconds):
             return stamp.seconds + 30 * halves
     elif found := _WRITTEN.fullmatch(plain):
-        hours, minutes, seconds = (
-            found[1] or found[4],
-            found[2] or found[5],
-            found[3] or found[6] or 0,
-        )
+        hours, minutes, seconds = found.groups("0")[:3] if found[1] else found.groups("0")[3:]
         return 3600 * int(hours) + 60 * int(minutes) + int(seconds) + 30.0 * halves
     raise ValueError(f"{text[:40]!r} is not a time of day; write it as 08:05 or 08:05:30")
 
@@ -106,8 +89,9 @@ def stamp_of(text: str) -> Stamp:
 def offset_of(zone: str) -> float:
     """Seconds east of Greenwich of a zone such as ``CET`` or ``+05:30``."""
     name = zone.lower().strip("() ")
-    if name in _ZONES:
-        return 3600.0 * _ZONES[name]
+    for hours, names in word_list("cells")["zone"].items():
+        if name in names.split():
+            return 3600.0 * int(hours)
     if found := _OFFSET.fullmatch(name):
         return (-1 if found[1] == "-" else 1) * (3600.0 * int(found[2]) + 60 * int(found[3] or 0))
     if zone[:1] in ".,:":

@@ -1,6 +1,7 @@
 """A text file as a sheet."""
 
 import re
+from itertools import islice
 
 from railopt.core.errors import InputError
 from railopt.io.limits import MOST_TITLE_ROWS
@@ -17,10 +18,8 @@ def text_sheet(text: str, label: str, name: str = "") -> Sheet:
     merits, errors = {}, []
     for delimiter in (found for found in DELIMITERS if found in text):
         try:
-            rows = zip(
-                range(MOST_TITLE_ROWS + 10), text_lines(text, delimiter, label), strict=False
-            )
-            top = Sheet(name, label, [line for _, line in rows], delimiter)
+            rows = islice(text_lines(text, delimiter, label), MOST_TITLE_ROWS + 10)
+            top = Sheet(name, label, list(rows), delimiter)
         except InputError as error:
             errors.append(error)
             continue

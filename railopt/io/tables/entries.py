@@ -25,7 +25,6 @@ from railopt.io.tables.layout import (
 from railopt.io.tables.line import track
 from railopt.io.tables.line.guess_places import PLACING
 from railopt.io.tables.line.guess_subjects import subjects_of, topics_of
-from railopt.io.tables.plain import is_plain_table, plain_kind, plain_titles
 from railopt.io.tables.sheets import Sheet
 from railopt.io.tables.table import advice
 from railopt.io.tables.timetable.apply import timetable_of
@@ -70,9 +69,7 @@ class Tables:
             raise self._nothing_understood()
         # A plain table is the file's case, unless another sheet has plain headings too.
         blocks = [block for own in self.blocks.values() for block in own]
-        plain = {
-            b.sheet.name: plain_kind(b) for b in blocks[::-1] if len(plain_titles(b.columns)) > 1
-        }
+        plain = {b.sheet.name: b.plain_kind for b in blocks[::-1] if len(b.plain_titles) > 1}
         return [
             e._replace(build=partial(self._noting, e), is_default=plain == {e.id: e.kind})
             for e in entries
@@ -90,7 +87,7 @@ class Tables:
             self._passed_over[sheet.name] = headings.GIVEN
             return
         blocks = blocks_of(sheet)
-        is_taken = any(is_plain_table(b) or _has_positions(b) for b in blocks)
+        is_taken = any(b.plain_kind or _has_positions(b) for b in blocks)
         if not is_taken and (labelled := data_sheet(sheet)):
             self._data_sheets.append(labelled)
             blocks = blocks_of(labelled.rest) or turned_blocks_of(labelled.rest)
@@ -131,7 +128,7 @@ class Tables:
         return [Entry(n, Track, partial(self._track, by_sheet[n], shared)) for n in limited]
 
     def _track(self, blocks: list[Block], unplaced: list[str], source: str) -> Case:
-        if not any(map(is_plain_table, blocks)):
+        if not any(block.plain_kind for block in blocks):
             self._refuse_unknown_sheets()
             for name in unplaced[:1]:
                 joined = shell_word(f"{source}+{self.label}#{name}")
@@ -221,7 +218,7 @@ def _has_positions(block: Block) -> bool:
 
 
 def _kinds_of(block: Block) -> list[type[Case]]:
-    if plain := plain_kind(block):
+    if plain := block.plain_kind:
         return [Track, Timetable] if plain is Track and is_timetable(block) else [plain]
     has_power, has_limit = block.has(roles.DEMAND, roles.OUTPUT), block.has(roles.LIMIT)
     is_line = block.has(*PLACING, roles.BACK) or (has_limit and block.has(roles.STATION))

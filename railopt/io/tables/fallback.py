@@ -1,4 +1,8 @@
-"""Reading a plain table without those of its other columns and sheets that cannot be read."""
+"""Reading a plain table without those of its other columns and sheets that cannot be read.
+
+A table is plain if the headings in ``words/roles.toml`` make it complete by themselves. The first
+release read just those and left out all else, so its users' tables must go on being read.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +13,6 @@ from railopt.data.mapping import IGNORE, Assignment
 from railopt.io.contents import with_remarks
 from railopt.io.tables import roles
 from railopt.io.tables.layout import Block
-from railopt.io.tables.plain import is_plain_column, is_plain_table, plain_titles
 from railopt.io.tables.table import TableError
 
 Located = tuple[str, Block]
@@ -24,7 +27,7 @@ def read_what_is_plain(
     source: str, tables: list[Located], read: Callable[[list[Located]], Case]
 ) -> Case:
     """Read the tables. If one is plain, leave out whatever else is at fault, with a notice."""
-    main = next((index for index, (_, b) in enumerate(tables) if is_plain_table(b)), None)
+    main = next((index for index, (_, b) in enumerate(tables) if b.plain_kind), None)
     if main is None:
         return read(tables)
     (label, block), others = tables[main], tables[:main] + tables[main + 1 :]
@@ -58,7 +61,7 @@ def _without_columns(block: Block, error: InputError) -> Block | None:
         column.index
         for column in block.columns
         if column.role not in (*_ESSENTIAL, roles.UNUSED)
-        and not (column.is_given or is_plain_column(column))
+        and not (column.is_given or column.is_plain)
     }
     if blamed is not None and blamed in spare:
         spare = {blamed}
@@ -76,4 +79,4 @@ def _is_spare(source: str, main: Block, other: Block) -> bool:
     is_chosen = source.endswith(f"#{main.sheet.name}") or other.sheet is main.sheet
     is_in_same_file = other.sheet.label.rpartition("#")[0] == main.sheet.label.rpartition("#")[0]
     is_in_workbook = is_in_same_file and main.sheet.delimiter is None
-    return is_chosen or (is_in_workbook and len(plain_titles(other.columns)) < 2)
+    return is_chosen or (is_in_workbook and len(other.plain_titles) < 2)

@@ -1,9 +1,11 @@
 """Settling a table's mapping: the tools that every kind of table uses, and its doubts."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise, takewhile
+from typing import Any, TypeVar
 
 from railopt.core.errors import InputError
 from railopt.data.mapping import IGNORE, Assignment
@@ -11,7 +13,6 @@ from railopt.io.tables import headings, roles
 from railopt.io.tables.cells import is_blank, is_value, quoted, text_of
 from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block
-from railopt.io.tables.plain import is_plain_column
 from railopt.io.tables.roles import UNUSED, Role
 from railopt.io.tables.table import Table, TableError, advice
 from railopt.io.tables.vocabulary import mentioned
@@ -19,6 +20,9 @@ from railopt.io.tables.vocabulary import mentioned
 # A dash is a fall in two of these, and no wire in the third.
 _DASH_COUNTS = (roles.SENSE, roles.DIRECTION, roles.WIRE)
 _MOST_DOUBTS = 20
+# A bare hyphen is tried last, since names have hyphens too.
+_LEG_JOINTS = (re.compile(r" (?:-|/|to) | ?(?:->|[–—→>~～至]) ?"), re.compile(" ?- ?"))
+_Value = TypeVar("_Value")
 
 
 def refuse_doubts(doubts: Sequence[str], mapping: Iterable[Assignment]) -> None:
@@ -77,9 +81,8 @@ class Guess(Table):
     def adopt(self, *needed: Role) -> None:
         """If no column has one of these roles, take the only one that hints at it."""
         hinted = [column for column in self.find(roles.UNKNOWN) if column.hinted in needed]
-        barred = (
-            {"always", "alone"} if roles.GRADIENT in needed else {"always", "alone", "measured"}
-        )
+        # A mean gradient will do, but a mean speed is no limit.
+        barred = {"always", "alone"} | (set() if roles.GRADIENT in needed else {"measured"})
         hinted = [c for c in hinted if not mentioned(c.heading, "unknown") & barred]
         if len(hinted) == 1 and not self.get(*needed) and (role := hinted[0].hinted):
             self.assume(hinted[0], role, "no other column can be that", hinted[0].unit)
@@ -92,9 +95,11 @@ class Guess(Table):
         """Settle the best column for one of these roles. Its equals must agree with it."""
 
         def rank(column: Column) -> tuple[bool, bool]:
-            return not column.is_given, column.is_vague
+            # A plain "Speed" may be a log's, but a plain "Height" is surely the altitude.
+            is_sure = self.is_plain and column.is_plain and column.role is roles.ALTITUDE
+            return not column.is_given, column.is_vague and not is_sure
 
-        rivals = sorted(self.find(*wanted), key=lambda c: (rank(c), not is_plain_column(c)))
+        rivals = sorted(self.find(*wanted), key=lambda c: (rank(c), not c.is_plain))
         for other in rivals[1:]:
             best = self.name(rivals[0])
             if rank(other) != rank(rivals[0]):
@@ -109,16 +114,16 @@ class Guess(Table):
 
     def doubt(self, column: Column, cause: str, *meanings: str, row: int | None = None) -> None:
         """Ask what a column is. A plain table is read all the same, with a notice."""
-        if self.is_plain and is_plain_column(column):
-            question = self._question(column, cause, meanings, row)
+        if self.is_plain and column.is_plain:
+            question = self._question(column, cause, row, *meanings)
             self.remarks.append(f"{question}. For now it is read as {column.role.title}")
         else:
             self.insist(column, cause, *meanings, row=row)
 
     def insist(self, column: Column, cause: str, *meanings: str, row: int | None = None) -> None:
         """A doubt where no reading is safe, so that a plain table can only do without it."""
-        question = self._question(column, cause, meanings, row)
-        if self.is_plain and not (is_plain_column(column) or column.is_given):
+        question = self._question(column, cause, row, *meanings)
+        if self.is_plain and not (column.is_plain or column.is_given):
             self.remarks.append(f"{question}. For now it is not used")
             self.leave(column, "in doubt")
         else:
@@ -171,17 +176,34 @@ class Guess(Table):
 
     def figures(self, column: Column, role: Role, unit: str | None) -> list[float]:
         """A column's numbers if it had this role and unit; none if it cannot be read so."""
+        return self.tried(lambda: self.numbers(replace(column, role=role, unit=unit)))
+
+    def tried(self, read: Callable[[], Iterable[_Value | None]]) -> list[_Value]:
+        """The values of a reading that is only tried, and so leaves no error or remark."""
         remarks = list(self.remarks)
         try:
-            return [n for n in self.numbers(replace(column, role=role, unit=unit)) if n is not None]
+            return [value for value in read() if value is not None]
         except TableError:
             return []
         finally:
             self.remarks = remarks
 
-    def _question(
-        self, column: Column, cause: str, meanings: Sequence[str], row: int | None
-    ) -> str:
+    def split_legs(self) -> None:
+        """Make two columns of one whose cells each go on from the last, as A-B and B-C do."""
+        for column in self.find(roles.UNKNOWN, roles.NAME, roles.STATION, roles.LENGTH):
+            cells = self.cells(column)
+            for joint in _LEG_JOINTS if not (column.is_given or is_value(cells[0])) else ():
+                legs = list(takewhile(lambda leg: len(leg) == 2, map(joint.split, map(str, cells))))
+                if len(legs) == len(cells) > 1 and all(a[1] == b[0] for a, b in pairwise(legs)):
+                    why, index = "it names legs that follow on", self.columns[-1].index + 1
+                    self._cells[column.index] = [start for start, _ in legs]
+                    self._cells[index] = [end for _, end in legs]
+                    self.assume(column, roles.STATION, why, None)
+                    ends = Column(roles.END_STATION, f"{column.heading} (end)", None, why)
+                    self.columns.append(replace(ends, index=index))
+                    return
+
+    def _question(self, column: Column, cause: str, row: int | None, *meanings: str) -> str:
         """A doubt with its place, unless it starts with that, and the flags that settle it."""
         name = self.name(column)
         text = cause if cause.startswith(quoted(name)) else f"{self.place(column, row)}: {cause}"

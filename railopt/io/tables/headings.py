@@ -58,6 +58,11 @@ class Column:
     index: int = -1
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it has one of the headings of a plain table."""
+        return plain_reading(self.heading) is not None
+
+    @property
     def topics(self) -> frozenset[str]:
         """What a position or a length is said to be of, as in ``Curve start``."""
         return TOPICS & self.meanings if self.role in _EDGES.values() else frozenset()
@@ -167,9 +172,13 @@ def suggestions(column: Column, choices: Sequence[Role]) -> list[str]:
     fitting = [role for role in choices if unit_among(heading, role) or not has_unit]
     likely = [role for role in fitting if role in named] or (fitting if has_unit else [])
     return [
-        f"{role.title} ({unit_among(heading, role) or 'UNIT'})" if role.quantity else role.title
-        for role in sorted(likely, key=lambda role: role is not column.hinted)[:2]
+        _as_meaning(heading, r) for r in sorted(likely, key=lambda r: r is not column.hinted)[:2]
     ]
+
+
+def _as_meaning(heading: str, role: Role) -> str:
+    unit = unit_among(heading, role) or (None if role.quantity in (None, units.TIME) else "UNIT")
+    return f"{role.title} ({unit})" if unit else role.title
 
 
 def _by_hints(heading: str) -> Column:

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise, takewhile
 from typing import NamedTuple
 
+from railopt.data.base import Case
+from railopt.data.engines import Demand, FuelCurve
+from railopt.data.track import Track
 from railopt.io.limits import MOST_TITLE_ROWS
 from railopt.io.tables import headings, roles
 from railopt.io.tables.cells import is_blank, is_value, text_of
@@ -16,6 +19,11 @@ from railopt.io.tables.vocabulary import mentioned, says
 _WIDEST_HEADER, _TALLEST_HEADER = 1000, 3
 _ANCHORS = (roles.POSITION, roles.START)
 _NOT_SUBJECTS = (*_ANCHORS, roles.END, roles.LENGTH, UNKNOWN, roles.UNUSED)
+_COMPLETE: dict[type[Case], list[set[str]]] = {
+    Demand: [{"time", "demand"}, {"time", "power"}],
+    Track: [{"position", "speed limit", "gradient"}, {"position", "speed limit", "altitude"}],
+    FuelCurve: [{"fuel", "demand"}, {"fuel", "power"}],
+}
 
 
 class Block(NamedTuple):
@@ -35,6 +43,18 @@ class Block(NamedTuple):
     def score(self) -> int:
         """How much of the header was understood."""
         return _score(self.columns)
+
+    @property
+    def plain_titles(self) -> set[str]:
+        """The titles of the roles that plain headings give its columns."""
+        readings = (plain_reading(column.heading) for column in self.columns)
+        return {reading.role.title for reading in readings if reading}
+
+    @property
+    def plain_kind(self) -> type[Case] | None:
+        """The kind of case that those make by themselves. If there is one, the table is plain."""
+        titles = set() if self.sheet.is_turned else self.plain_titles
+        return next((k for k, sets in _COMPLETE.items() if any(titles >= s for s in sets)), None)
 
     def has(self, *wanted: roles.Role) -> bool:
         """Whether a column has one of the roles, by its heading or by hints in it."""

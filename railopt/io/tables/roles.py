@@ -31,6 +31,7 @@ JUMP_REMARKS = Role("remarks on jumps")
 
 LIMIT = Role("speed limit", units.SPEED)
 REVERSE_LIMIT = Role("reverse speed limit", units.SPEED)
+WAY = Role("direction of travel")
 POWER_LIMIT = Role("power limit", units.POWER)
 GRADIENT = Role("gradient", units.SLOPE)
 RISE = Role("rise", units.SLOPE)

@@ -9,7 +9,6 @@ from railopt.io.tables import roles
 from railopt.io.tables.cells import is_plain, is_value, quoted, text_of
 from railopt.io.tables.headings import Column, column_for, given_for, is_ignore
 from railopt.io.tables.layout import Block, holds_figures
-from railopt.io.tables.plain import is_plain_table
 from railopt.io.tables.sheets import UNREADABLE, Cell, Line
 from railopt.io.tables.vocabulary import mentioned, says
 
@@ -51,7 +50,7 @@ class Rows:
         block = self.block
         if holds_figures([line for line in block.above if sum(map(is_value, line.cells)) > 1]):
             cause = f"the rows above {block.sheet.place(block.header[0])} hold figures"
-            if not is_plain_table(block):
+            if not block.plain_kind:
                 raise InputError(
                     f"{self.source}: {cause} under no heading that is known; name their columns "
                     "with --columns, or delete them"
@@ -80,8 +79,8 @@ class Rows:
         end = None if self.block.is_last else self.columns[-1].index + 1
         cells = line.cells[self.columns[0].index : end]
         if line.merged_above:
-            start = self.columns[0].index
-            return ["" if start + i in line.merged_above else cell for i, cell in enumerate(cells)]
+            numbered = enumerate(cells, self.columns[0].index)
+            return ["" if index in line.merged_above else cell for index, cell in numbered]
         return cells
 
     def _is_numbering(self, line: Line) -> bool:
@@ -113,7 +112,7 @@ class Rows:
         if reads_as_note or "note" in mentioned(first, "cells") or line.merged_left:
             return True
         is_after_data = line.number > self._last_with_values
-        if is_after_data and is_plain_table(self.block):
+        if is_after_data and self.block.plain_kind:
             return True
         return role not in _NAMING and (not others or is_after_data)
 

@@ -20,7 +20,6 @@ from railopt.io.tables.cells import (
 )
 from railopt.io.tables.headings import Column, letter_of
 from railopt.io.tables.layout import Block
-from railopt.io.tables.plain import is_plain_table
 from railopt.io.tables.roles import UNUSED, Role
 from railopt.io.tables.rows import Rows
 from railopt.io.tables.sheets import UNREADABLE, Cell
@@ -37,7 +36,7 @@ class TableError(InputError):
 
     def __init__(self, table: "Table", column: Column | None, cause: str) -> None:
         super().__init__(f"{table.source}: {cause}")
-        self.table, self.column, self.cause = table, column, cause
+        self.table, self.column = table, column
 
     def __reduce__(self) -> tuple[type[InputError], tuple[Any, ...]]:
         """Another process gets the message, and not the whole table."""
@@ -61,7 +60,7 @@ class Table:
         """The rows of text among and under the data, by their place."""
         self.subject: Role | None = None
         """What every row is, in a table that has only their ends."""
-        self.is_plain = is_plain_table(block)
+        self.is_plain = block.plain_kind is not None
         self._cells: dict[int, list[Cell]] = {}
         self._unusual: dict[int, set[str]] = {}
         self._moved_up: set[int] = set()
@@ -121,6 +120,10 @@ class Table:
     def given(self, column: Column) -> list[Cell]:
         """The different cells of a column that are not blank, in order."""
         return [cell for cell in dict.fromkeys(self.cells(column)) if not is_blank(cell)]
+
+    def all_say(self, column: Column, *meanings: str) -> bool:
+        """Whether every cell that is not blank is a word with one of these meanings."""
+        return all(says(cell, *meanings) for cell in self.given(column))
 
     def each(self, column: Column, read: Callable[[Cell], _Value]) -> list[_Value]:
         """Every cell of a column, read by a function whose ``ValueError`` gives a cause."""

@@ -107,11 +107,8 @@ def _has_clock(table: Table, column: Column) -> bool:
     cells = table.cells(column)
     first = text_of(cells[0])
     is_packed = not column.unit and (PACKED_STAMP.match(first) or _DOTTED.fullmatch(first))
-    return (
-        bool(is_packed)
-        or column.unit == HOURS_MINUTES
-        or any(":" in cell for cell in cells if isinstance(cell, str))
-    )
+    has_colons = any(":" in cell for cell in cells if isinstance(cell, str))
+    return bool(is_packed) or column.unit == HOURS_MINUTES or has_colons
 
 
 def _looks_like(guess: Guess, column: Column, is_whole: bool) -> str | None:
@@ -121,9 +118,8 @@ def _looks_like(guess: Guess, column: Column, is_whole: bool) -> str | None:
     if "validity" in mentioned(column.heading, "unknown") and guess.given(column)[1:]:
         return "may say which rows count"
     is_power = column.role in (OUTPUT, UNKNOWN) and headings.unit_among(column.heading, OUTPUT)
-    return (
-        "may be a part of the demand" if (is_power and not is_whole) or not column.heading else None
-    )
+    may_be_part = (is_power and not is_whole) or not column.heading
+    return "may be a part of the demand" if may_be_part else None
 
 
 def _refuse_marks(table: Table, column: Column, powers: list[float | None]) -> None:
@@ -148,7 +144,7 @@ def _times(table: Table, column: Column) -> list[float]:
         for row in range(1, len(days)):
             days[row] = days[row] or days[row - 1]
         pairs = zip(stamps, table.filled(dates, days), strict=True)
-        stamps = [stamp._replace(days=day.days) for stamp, day in pairs]
+        stamps = [stamp._replace(days=stamp.days or day.days) for stamp, day in pairs]
     if zones and table.given(zones)[1:]:
         offsets = table.each(zones, _zone_offset)
         stamps = [s._replace(offset_s=o) for s, o in zip(stamps, offsets, strict=True)]
@@ -191,29 +187,19 @@ def _seconds(table: Table, column: Column, stamps: list[Stamp]) -> list[float]:
     # A spreadsheet writes midnight as the bare date.
     clock = [(stamp.seconds or 0.0) - (stamp.offset_s or 0.0) for stamp in stamps]
     if stamps[0].days is None:
-        if not all(stamp.has_seconds for stamp in stamps):
-            clock = _two_part_times(table, column, stamps)
+        if column.unit != HOURS_MINUTES and not any(stamp.has_seconds for stamp in stamps):
+            cause = "are these hours and minutes, or minutes and seconds?"
+            raise table.error(column, 0, f"{cause} Give hh:mm or mm:ss as its unit")
         times = _running_on(clock, DAY)
     else:
         times = _with_dates(table, column, [stamp.days or (None, None) for stamp in stamps], clock)
     for row, (before, after) in enumerate(pairwise(times), start=1):
         if after <= before:
-            cause = (
-                "the same time as the row above" if after == before else "the time runs backwards"
-            )
+            cause = "the time runs backwards" if after < before else "the same time as above"
             if 3000 < before - after <= 3600:
                 cause += " by an hour; if the clocks changed, add the offset, as in 02:00:00+01:00"
             raise table.error(column, row, cause)
     return times
-
-
-def _two_part_times(table: Table, column: Column, stamps: list[Stamp]) -> list[float]:
-    if column.unit != HOURS_MINUTES and not any(stamp.has_seconds for stamp in stamps):
-        cause = (
-            "are these hours and minutes, or minutes and seconds? Give hh:mm or mm:ss as its unit"
-        )
-        raise table.error(column, 0, cause)
-    return [stamp.seconds or 0.0 for stamp in stamps]
 
 
 def _with_dates(
@@ -242,11 +228,9 @@ def _without_gaps(
     usual, options = sorted(steps)[(len(steps) - 1) // 2], held()
     is_regular = len(steps) > 3 and sum(step <= 1.5 * usual for step in steps) >= 0.8 * len(steps)
     is_regular &= len(steps) >= 20 or ":" in str(table.cells(clock)[0])
-    longest = (
-        max(10 * usual, _LONGEST_ORDINARY_GAP_S)
-        if is_regular
-        else max(20 * usual, _LONGEST_ORDINARY_ROW_S)
-    )
+    longest = max(20 * usual, _LONGEST_ORDINARY_ROW_S)
+    if is_regular:
+        longest = max(10 * usual, _LONGEST_ORDINARY_GAP_S)
     if options.max_gap_s:
         options.applied.add("max_gap_s")
         longest = options.max_gap_s

@@ -1,5 +1,6 @@
 """The mapping of a line's table. The other ``guess_*`` modules settle their own columns."""
 
+import math
 import re
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ from railopt.io.tables.cells import is_value, quoted
 from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block
+from railopt.io.tables.line.directions import by_direction
 from railopt.io.tables.line.guess_places import PLACING, settle_jump_list, settle_places
 from railopt.io.tables.line.guess_subjects import (
     SUBJECT_OF,
@@ -21,12 +23,12 @@ from railopt.io.tables.line.guess_units import is_english
 from railopt.io.tables.line.stations import doubt_closed_stops, may_be_names, settle_stations
 from railopt.io.tables.roles import UNKNOWN
 from railopt.io.tables.table import advice
-from railopt.io.tables.vocabulary import mentioned, says, words_of
+from railopt.io.tables.vocabulary import mentioned, words_of
 
 CHOICES = (
     *(*PLACING, roles.SMALLER, roles.BACK, roles.AHEAD, roles.JUMP, roles.JUMP_REMARKS),
     *(*SUBJECT_OF, roles.SENSE, roles.END_ALTITUDE, roles.END_RADIUS),
-    *(roles.END_STATION, roles.NAME, roles.TYPE, roles.PASS),
+    *(roles.END_STATION, roles.NAME, roles.TYPE, roles.PASS, roles.WAY),
 )
 _VALUE_OF = {"limit": roles.LIMIT, "gradient": roles.GRADIENT, "curve": roles.RADIUS}
 _MATTERING_UNITS = ("km/h", "mph", "m/s", "‰", "1 in N", "kW", "MW")
@@ -35,9 +37,18 @@ _SPEED_IN_TEXT = re.compile(r"\d ?(km/h|kph|kmph|mph)", re.IGNORECASE)
 _VOLTAGE_IN_TEXT = re.compile(r"\d ?k?V\b")
 
 
-def guess_line(source: str, block: Block) -> Guess:
-    """Settle every column of one table."""
+def guess_line(source: str, block: Block) -> list[Guess]:
+    """Settle every column of one table, which makes two if its rows are for two directions."""
+    is_of_limits = subjects_of(block.columns) == {"limit"}
+    blocks = by_direction(source, block) if is_of_limits else [block]
+    return [_guess(source, own) for own in blocks]
+
+
+def _guess(source: str, block: Block) -> Guess:
     guess, topics = Guess(source, block, CHOICES), topics_of(block)
+    is_of_points = any(not column.is_vague for column in guess.find(roles.POSITION, roles.START))
+    if not guess.get(roles.STATION) and (guess.get(roles.END, roles.LENGTH) or not is_of_points):
+        guess.split_legs()
     _recast_by_cells(guess, topics)
     _refuse_logged_run(guess)
     _adopt_what_is_needed(guess)
@@ -73,13 +84,17 @@ def _is_logged(guess: Guess, speed: Column) -> bool:
     odd = {v for v in values if all(abs(v / s - round(v / s)) > 0.05 for s in _LIMIT_STEPS_KMH)}
     is_uneven = len(odd) > len(set(values)) / 2
     if not guess.find(roles.CLOCK, roles.DATE, roles.TRACTION):
-        return starts_at_rest and is_uneven
+        return starts_at_rest and (is_uneven or values[0] == values[-1] == 0)
     if starts_at_rest or "measured" in mentioned(speed.heading, "unknown"):
         return True
     times = [t for c in guess.find(roles.CLOCK)[:1] for t in guess.figures(c, c.role, "s")]
-    is_sampled = len(times) > 3 and len({b - a for a, b in pairwise(times)}) == 1
-    has_profile = guess.find(roles.GRADIENT, roles.ALTITUDE)
-    return (is_sampled and not has_profile) or (is_uneven and len(odd) > 3)
+    if len(times) > 3 and len({b - a for a, b in pairwise(times)}) == 1:
+        at = [x for c in guess.find(roles.POSITION)[:1] for x in guess.figures(c, c.role, c.unit)]
+        covered = sum(values) / max(len(values), 1) / 3.6 * (times[-1] - times[0])
+        fits_positions = at and math.isclose(abs(at[-1] - at[0]), covered, rel_tol=0.1)
+        if fits_positions or not guess.find(roles.GRADIENT, roles.ALTITUDE):
+            return True
+    return is_uneven and len(odd) > 2
 
 
 def _recast_by_cells(guess: Guess, topics: set[str]) -> None:
@@ -148,8 +163,8 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
         return f"may give the {column.role.title}"
     if column.role is UNKNOWN and column.unit in _MATTERING_UNITS:
         return f"its figures are in {column.unit}"
-    if column.role is roles.DIRECTION and cells[1:] and not all(says(c, "hand") for c in cells):
-        return "may say for which way a row holds; give each way a column of its own"
+    if column.role is roles.DIRECTION and cells[1:] and not guess.all_say(column, "hand"):
+        return "may say for which way a row holds; give each way a column, or a table of limits"
     if column.role is not UNKNOWN:
         return None
     is_named = mentioned(column.heading, "headings") & headings.MATTERS
@@ -160,7 +175,7 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
     if any(map(is_value, cells)):
         return _figures_look_like(guess, column)
     has_stations = guess.get(roles.STATION, roles.NAME)
-    if all(says(cell, "yes", "no") for cell in cells):
+    if guess.all_say(column, "yes", "no"):
         # An English heading that is not known seldom means a stop or a wire.
         may_matter = (has_stations and cells[1:]) or not is_english(guess)
         return "may say where trains stop, or where the line is wired" if may_matter else None

@@ -12,21 +12,22 @@ from railopt.io.tables.line.guess_subjects import subjects_of
 from railopt.io.tables.line.guess_units import may_mean_chainage, positions_in, with_position_unit
 from railopt.io.tables.line.stated_jumps import remarks_on_jumps
 from railopt.io.tables.roles import END, LENGTH, LENGTH_BEFORE, POSITION, PREVIOUS, START
+from railopt.io.tables.table import advice
 from railopt.io.tables.vocabulary import mentioned, says, words_of
 
 PLACING = (POSITION, START, END, LENGTH, PREVIOUS, LENGTH_BEFORE)
 _DESCRIBING = (roles.LIMIT, roles.GRADIENT, roles.RISE, roles.FALL)
 _PARTS_OF = {"mi": ("ch", "yd", "ft"), "km": ("m",)}
 _BY_FIGURES = "by its unit and its figures"
+_HIGHEST_MILEAGE, _CLOSEST_STATIONS_M = 1000, 400.0
 _ROUNDED_M = 11.0
 """Chainage to a hundredth of a km, or to half a chain, is off by this much."""
 
 
 def settle_jump_list(guess: Guess, topics: set[str]) -> bool:
     """Settle a table that lists jumps in the chainage and nothing else, if this is one."""
-    if subjects_of(guess.columns) - {"station"} or not (
-        guess.find(roles.BACK) or topics == {"jump"}
-    ):
+    is_of_jumps = guess.find(roles.BACK) or topics == {"jump"}
+    if not is_of_jumps or subjects_of(guess.columns) - {"station"}:
         return False
     back = guess.choose(roles.BACK) or guess.choose(START, POSITION)
     ahead = guess.choose(roles.AHEAD) or guess.choose(END)
@@ -56,8 +57,8 @@ def settle_places(guess: Guess) -> None:
         _settle_beside(guess, anchor, end)
     elif length := guess.choose(LENGTH, PREVIOUS, LENGTH_BEFORE):
         _settle_lengths_alone(guess, with_position_unit(guess, length))
-    if anchor is None and end and not guess.get(LENGTH) and _first_row_has_values(guess):
-        if _last_row_has_values(guess):
+    if anchor is None and end and not guess.get(LENGTH) and _is_described(guess, 0):
+        if _is_described(guess, -1):
             guess.require("start", "from (km)")
         else:
             guess.assign(end, POSITION, "the last row only ends the line")
@@ -65,13 +66,10 @@ def settle_places(guess: Guess) -> None:
         guess.require("position", "position (km)")
     guess.choose(roles.AHEAD)
     for column in guess.unsettled():
+        is_of_text = column.role is not roles.JUMP and not column.role.quantity
         if column.role in (roles.JUMP, roles.JUMP_REMARKS) and _may_mark_jumps(guess, column):
             guess.assign(column, column.role)
-        elif (
-            column.role is not roles.JUMP
-            and not column.role.quantity
-            and remarks_on_jumps(guess, column)
-        ):
+        elif is_of_text and remarks_on_jumps(guess, column):
             guess.assign(column, roles.JUMP_REMARKS, "it speaks of a jump in the chainage")
 
 
@@ -91,14 +89,13 @@ def _join_parts(guess: Guess) -> None:
     for whole, part in pairwise(guess.find(POSITION, START, END, roles.SMALLER)):
         is_beside = part.index == whole.index + 1 and (part.is_vague or part.role is whole.role)
         means_miles = part.unit in ("ch", "yd") and words_of(whole.heading)[-1:] == ["m"]
-        unit = "mi" if means_miles else whole.unit
+        is_mileage = means_miles and max(_lengths(guess, whole)) < _HIGHEST_MILEAGE
+        unit = "mi" if is_mileage else whole.unit
         if part.role is roles.SMALLER:
             guess.assign(part, roles.SMALLER)
         elif is_beside and part.unit in _PARTS_OF.get(unit or "", ()) and not part.is_given:
-            wholes, parts = (
-                guess.figures(whole, LENGTH, unit),
-                guess.figures(part, LENGTH, part.unit),
-            )
+            wholes = guess.figures(whole, LENGTH, unit)
+            parts = guess.figures(part, LENGTH, part.unit)
             one = units.LENGTH.factors[str(unit)]
             are_whole = all(abs(value / one - round(value / one)) < 1e-9 for value in wholes)
             if wholes and parts and are_whole and (part.unit == "ch" or max(parts) < one):
@@ -141,9 +138,8 @@ def _settle_beside(guess: Guess, anchor: Column, end: Column | None) -> None:
         column = _with_unit_of_steps(guess, column, steps)
         own = _lengths(guess, column)
         reaches_ahead, reaches_back = _fit(own[:-1], steps), _fit(own[1:], steps)
-        may_be_length = column.role is not START and (
-            column.is_vague or column.role is not POSITION
-        )
+        is_sure = column.role is START or (column.role is POSITION and not column.is_vague)
+        may_be_length = not is_sure
         is_second = column.role in (POSITION, START) and _fit(_steps_of(guess, column), steps)
         # In two rows, lengths may agree with the positions by chance.
         if is_second and not (
@@ -174,14 +170,14 @@ def _settle_beside(guess: Guess, anchor: Column, end: Column | None) -> None:
     is_distance = anchor.why == _BY_FIGURES or "distance" in mentioned(anchor.heading, "cells")
     if is_alone and anchor.is_vague and is_distance:
         _settle_bare_distance(guess, anchor)
-    elif is_alone and not _first_row_has_values(guess) and _last_row_has_values(guess):
+    elif is_alone and not _is_described(guess, 0) and _is_described(guess, -1):
         why = "only the first row has no limit or gradient, so each row ends its stretch"
         guess.assume(anchor, END, why, anchor.unit)
 
 
 def _ends_rows(guess: Guess, positions: list[float], first_length: float) -> bool:
     """Whether the first row's stretch lies before its position, and the last row has one too."""
-    return _last_row_has_values(guess) and first_length - _ROUNDED_M <= positions[0] < positions[-1]
+    return _is_described(guess, -1) and first_length - _ROUNDED_M <= positions[0] < positions[-1]
 
 
 def _settle_bare_distance(guess: Guess, column: Column) -> None:
@@ -199,46 +195,46 @@ def _settle_bare_distance(guess: Guess, column: Column) -> None:
     )
     question = f"is it a position, or each row's length? {both}"
     meanings = POSITION.title, (PREVIOUS if station and not own[0] else LENGTH).title
-    if column.why == _BY_FIGURES:
-        may_be_legs = station is not None and 1 < len(legs) < 5
-    else:
-        # A few legs of like length rise by chance, but a running total soon outgrows its first.
-        is_list = station and all(guess.texts(station)) and _last_row_has_values(guess)
-        may_be_legs = (
-            bool(is_list) and not own[0] and 1 < len(legs) < 4 and max(legs) < 3 * min(legs)
-        )
+    is_guessed = column.why == _BY_FIGURES
+    is_list = station and all(guess.texts(station)) and _is_described(guess, -1) and not own[0]
+    # A few legs may rise by chance. Taken for positions, they put some stations side by side.
+    may_be_legs = station is not None and (is_guessed or is_list) and 1 < len(legs) < 5
+    steps = _steps_of(guess, column) or [0.0]
+    is_crowded = min(steps) < min(_CLOSEST_STATIONS_M, max(steps) / 3)
+    are_alike = may_be_legs and legs[2:] and max(legs) < 3 * min(legs)
     # A last row that only ends the line has no use for a limit and a gradient of its own.
     last_two = [guess.cells(c)[-2:] for c in guess.columns if c.role in _DESCRIBING]
     ends_with_news = last_two and all(cells[-1] not in ("", cells[0]) for cells in last_two)
     if turns or has_legs:
         guess.insist(column, question, *meanings)
-    elif (may_be_legs and (legs[2:] or column.why == _BY_FIGURES)) or (own[0] and ends_with_news):
+    elif (may_be_legs and is_guessed) or (are_alike and is_crowded) or (own[0] and ends_with_news):
         guess.doubt(column, question, *meanings)
-    elif legs and (may_be_legs or own[0] or column.why == _BY_FIGURES):
-        guess.remarks.append(f"{column.heading!r} is read as a position. {both}")
+    elif legs and (may_be_legs or own[0] or is_guessed):
+        remedy = f"for the second, give {advice(guess.name(column), meanings[1])}"
+        guess.remarks.append(f"{column.heading!r} is read as a position. {both}; {remedy}")
 
 
 def _settle_lengths_alone(guess: Guess, column: Column) -> None:
     """Without positions, a length reaches ahead of its row or back from it."""
     own, station = _lengths(guess, column), guess.get(roles.STATION, roles.NAME)
-    is_described = guess.get(*_DESCRIBING) is not None
+    has_values = guess.get(*_DESCRIBING) is not None
     is_distance = "distance" in mentioned(column.heading, "cells")
     is_between_stations = (
         is_distance and station and "start" not in station.meanings and all(guess.texts(station))
     )
     is_total = len(own) > 2 and own[-1] and abs(sum(own[:-1]) - own[-1]) <= 1
-    if is_total and not _last_row_has_values(guess) and not (station and guess.texts(station)[-1]):
+    if is_total and not _is_described(guess, -1) and not (station and guess.texts(station)[-1]):
         cause = "is this row the total? If so, write 'Total' in it; if not, fill it in"
         guess.insist(column, cause, row=len(own) - 1)
     elif column.is_given:
         guess.assign(column, column.role)
     elif guess.get(roles.END_STATION) or (own[0] and not station):
         guess.assign(column, LENGTH)
-        if not is_described and (radius := guess.get(roles.RADIUS)) and all(guess.numbers(radius)):
+        if not has_values and (radius := guess.get(roles.RADIUS)) and all(guess.numbers(radius)):
             guess.require("position", "from (km)")
     elif column.role is PREVIOUS or not own[0]:
         _settle_distance_from_previous(guess, column, own[0])
-    elif own[-1] and "next" not in column.meanings and (not is_described or is_between_stations):
+    elif own[-1] and "next" not in column.meanings and (not has_values or is_between_stations):
         cause = "is it from the station before, or to the next?"
         guess.insist(column, cause, PREVIOUS.title, LENGTH.title)
     elif station and own[-1] and not (names := guess.texts(station))[0] and names[-1]:
@@ -254,9 +250,9 @@ def _settle_distance_from_previous(guess: Guess, column: Column, first: float) -
     is_first_spare = all(is_blank(cells[0]) or cells[0] == cells[1] for cells in values)
     is_last_spare = all(is_blank(cells[-1]) or cells[-1] == cells[-2] for cells in values)
     is_constant = all(len(set(cells)) == 1 for cells in values)
-    if is_constant or not _last_row_has_values(guess):
+    if is_constant or not _is_described(guess, -1):
         guess.assign(column, PREVIOUS)
-    elif not _first_row_has_values(guess):
+    elif not _is_described(guess, 0):
         guess.assign(column, LENGTH_BEFORE, "the first row has no limit or gradient")
     elif first or is_first_spare != is_last_spare:
         role = LENGTH_BEFORE if first or is_first_spare else PREVIOUS
@@ -299,9 +295,6 @@ def _fit(lengths: Sequence[float], steps: Sequence[float]) -> bool:
     )
 
 
-def _first_row_has_values(guess: Guess) -> bool:
-    return any(not is_blank(guess.cells(c)[0]) for c in guess.columns if c.role in _DESCRIBING)
-
-
-def _last_row_has_values(guess: Guess) -> bool:
-    return any(not is_blank(guess.cells(c)[-1]) for c in guess.columns if c.role in _DESCRIBING)
+def _is_described(guess: Guess, row: int) -> bool:
+    """Whether a row has a limit or a gradient."""
+    return any(not is_blank(guess.cells(c)[row]) for c in guess.columns if c.role in _DESCRIBING)

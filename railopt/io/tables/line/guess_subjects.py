@@ -7,9 +7,11 @@ from railopt.data.mapping import IGNORE
 from railopt.io.tables import headings, roles
 from railopt.io.tables.cells import is_value, quoted
 from railopt.io.tables.guess import Guess
-from railopt.io.tables.headings import Column
+from railopt.io.tables.headings import Column, is_harmless
 from railopt.io.tables.layout import Block
-from railopt.io.tables.line.guess_units import is_in_miles, positions_in, with_unit
+from railopt.io.tables.line.directions import settle_directions
+from railopt.io.tables.line.guess_units import with_unit
+from railopt.io.tables.line.subjects import names_supplies
 from railopt.io.tables.roles import FALL, GRADIENT, LIMIT, REVERSE_LIMIT, RISE, SENSE
 from railopt.io.tables.table import EVERY_ROW, advice
 from railopt.io.tables.vocabulary import meanings_of, mentioned, says, words_of
@@ -26,8 +28,8 @@ SUBJECT_OF = {
     **dict.fromkeys((roles.AREA, roles.TUNNEL), "tunnel"),
     **dict.fromkeys((roles.STATION, roles.STOP), "station"),
 }
+_SENSES = ("rise", "fall", "level")
 _SYNONYMS = {"limit?": "limit", "radius": "curve", "stop": "station"}
-_WAYS = {"way", "rise", "fall", "onward", "increasing", "decreasing"}
 
 
 def subjects_of(columns: Iterable[Column]) -> set[str]:
@@ -47,7 +49,7 @@ def topics_of(block: Block) -> set[str]:
 
 def settle_subjects(guess: Guess, topics: set[str]) -> None:
     """Settle everything that holds over a stretch, and the altitudes."""
-    _settle_directions(guess)
+    settle_directions(guess)
     _recast_wires_and_power(guess, topics)
     _settle_gradients(guess)
     single = (LIMIT, REVERSE_LIMIT, roles.POWER_LIMIT, roles.ALTITUDE, roles.END_ALTITUDE)
@@ -67,36 +69,14 @@ def settle_subjects(guess: Guess, topics: set[str]) -> None:
         _settle_bare_stretches(guess, topics)
 
 
-def _settle_directions(guess: Guess) -> None:
-    """Of two limits that name a direction each, one is for trains against the order of the rows."""
-    directed = [c for c in guess.find(LIMIT) if c.meanings & _WAYS]
-    if len(directed) != 2 or guess.find(REVERSE_LIMIT) or all(c.is_given for c in directed):
-        return
-    anchor = guess.get(roles.START, roles.POSITION)
-    positions = positions_in(guess, anchor, anchor.unit or "m") if anchor else []
-    counts_up = positions[:1] <= positions[-1:]
-
-    def runs_with_rows(column: Column) -> bool:
-        # Where a line is measured in miles, its Down direction is that of rising mileage.
-        is_down = is_in_miles(guess) and "fall" in column.meanings
-        is_up = is_in_miles(guess) and "rise" in column.meanings
-        if counts_up:
-            return is_down or bool(column.meanings & {"increasing", "onward"})
-        return is_up or bool(column.meanings & {"decreasing", "onward"})
-
-    onward, reverse = sorted(directed, key=lambda c: (not c.is_given, not runs_with_rows(c)))
-    guess.recast(reverse, REVERSE_LIMIT, "for trains against the order of the rows", is_vague=False)
-    guess.remarks.append(
-        f"{onward.heading!r} is taken for trains that run in the order of the rows, and "
-        f"{reverse.heading!r} for the other way; to exchange them, give "
-        f"{advice(guess.name(reverse), LIMIT.title)}"
-    )
-
-
 def _recast_wires_and_power(guess: Guess, topics: set[str]) -> None:
     if topics & {"wire", "neutral"} and not subjects_of(guess.columns):
         for column in guess.find(roles.TYPE, roles.VALUE, roles.VOLTAGE)[:1]:
             guess.recast(column, roles.WIRE, "by the table's title")
+    for column in guess.find(roles.UNKNOWN, roles.TRACTION):
+        is_open = not (guess.is_plain or guess.get(roles.WIRE) or is_harmless(column.heading))
+        if is_open and names_supplies(guess.given(column)):
+            guess.assume(column, roles.WIRE, "it names kinds of supply", None)
     for column in guess.find(roles.VOLTAGE):
         if guess.find(roles.WIRE):
             guess.leave(column, "another column gives the wires")
@@ -115,7 +95,7 @@ def _settle_gradients(guess: Guess) -> None:
         is_fall = any(len(word) > 1 and says(word, "fall") for word in words_of(column.heading))
         if is_fall and rise and not guess.get(FALL) and not column.is_given:
             guess.recast(column, FALL, "beside a rise, this word means a fall")
-        elif column != guess.get(GRADIENT) and _are_senses(guess, column):
+        elif column != guess.get(GRADIENT) and guess.all_say(column, *_SENSES):
             guess.recast(column, SENSE, "it holds words for rise and fall", unit=None)
     if (fall := guess.get(FALL)) and not guess.find(GRADIENT):
         if rise or fall.is_given:
@@ -134,12 +114,10 @@ def _settle_gradients(guess: Guess) -> None:
 def _settle_sense(guess: Guess, gradient: Column) -> None:
     """Gradients without a sign may have it in another column, under any heading."""
     for column in guess.find(SENSE)[:1]:
+        said = {str(cell).lower() for cell in guess.given(column)}
         if guess.is_plain and all(says(c, "rise") for c in guess.cells(column) if c != ""):
             guess.leave(column, "no row falls")
-        elif {str(c).lower() for c in guess.given(column)} in (
-            {"down"},
-            {"dn"},
-        ) and not column.is_given:
+        elif said in ({"down"}, {"dn"}) and not column.is_given:
             guess.doubt(column, "is this the name of the line?", IGNORE, SENSE.title)
         else:
             guess.assign(column, SENSE)
@@ -153,7 +131,7 @@ def _settle_sense(guess: Guess, gradient: Column) -> None:
         is_labelled = column.role in (roles.DIRECTION, roles.TYPE) or not column.heading
         if is_hand or column.role in (roles.STATION, roles.NAME, roles.CODE, roles.END_STATION):
             continue
-        has_both = any(says(w, "rise") for w in words) and _are_senses(guess, column)
+        has_both = any(says(w, "rise") for w in words) and guess.all_say(column, *_SENSES)
         # "Down" may name a track, and one letter may mean anything.
         is_of_slopes = any(len(word.encode()) > 2 and word.lower() != "down" for word in falls)
         has_dashes = "-" in guess.cells(column) and "+" in words
@@ -163,10 +141,6 @@ def _settle_sense(guess: Guess, gradient: Column) -> None:
         if falls or any("downhill" in mentioned(word, "cells") for word in words):
             cause = "no gradient has a sign; does this column say which ones fall?"
             guess.doubt(column, cause, SENSE.title, IGNORE)
-
-
-def _are_senses(guess: Guess, column: Column) -> bool:
-    return all(says(cell, "rise", "fall", "level") for cell in guess.given(column))
 
 
 def _note_on_signs(guess: Guess) -> str | None:
@@ -181,10 +155,8 @@ def _note_on_signs(guess: Guess) -> str | None:
 
 def _settle_bare_stretches(guess: Guess, topics: set[str]) -> None:
     """Rows with only a start and an end, under a title such as "Neutral sections"."""
-    block, kinds = (
-        guess.block,
-        {"neutral": roles.NEUTRAL, "wire": roles.WIRE, "tunnel": roles.TUNNEL},
-    )
+    block = guess.block
+    kinds = {"neutral": roles.NEUTRAL, "wire": roles.WIRE, "tunnel": roles.TUNNEL}
     titles = (block.title, block.sheet.name, *(c.heading for c in block.columns if c.topics))
     # "Wire-free" and "Not electrified" have the word too, so a title must be understood whole.
     said = {

@@ -13,7 +13,7 @@ from railopt.io.tables.cells import text_of
 from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column, unit_among
 from railopt.io.tables.line.positions import PositionColumn, are_hundreds
-from railopt.io.tables.table import TableError, advice
+from railopt.io.tables.table import advice
 from railopt.io.tables.vocabulary import meanings_of, words_of
 
 MILES = ("mi", MILES_CHAINS, MILES_YARDS, "ch", "yd")
@@ -25,14 +25,8 @@ _FEWEST_ROWS = 3
 
 def positions_in(guess: Guess, column: Column, unit: str | None) -> list[float]:
     """A column's positions in metres if it had this unit; none if it cannot be read so."""
-    remarks = list(guess.remarks)
-    try:
-        marks = PositionColumn(guess, replace(column, role=roles.POSITION, unit=unit)).marks()
-    except TableError:
-        return []
-    finally:
-        guess.remarks = remarks
-    return [mark.after for mark in marks if mark]
+    as_positions = replace(column, role=roles.POSITION, unit=unit)
+    return [mark.after for mark in guess.tried(lambda: PositionColumn(guess, as_positions).marks())]
 
 
 def may_mean_chainage(column: Column) -> bool:

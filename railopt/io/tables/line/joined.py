@@ -8,7 +8,6 @@ from operator import itemgetter
 
 from railopt.core.errors import InputError
 from railopt.data.mapping import TableMapping
-from railopt.io.chainage import Chainage
 from railopt.io.contents import notices_for
 from railopt.io.tables.guess import refuse_doubts
 from railopt.io.tables.layout import Block
@@ -58,7 +57,7 @@ class Line:
 
 def read_line(source: str, blocks: Sequence[tuple[str, Block]]) -> Line:
     """Read tables, each with what messages call it. They share one chainage."""
-    guesses = [guess_line(label, block) for label, block in blocks]
+    guesses = [guess for label, block in blocks for guess in guess_line(label, block)]
     doubts = [doubt for guess in guesses for doubt in guess.doubts]
     refuse_doubts(doubts, (assignment for guess in guesses for assignment in guess.settled()))
     tables: list[Table] = [*guesses]
@@ -97,11 +96,6 @@ def read_line(source: str, blocks: Sequence[tuple[str, Block]]) -> Line:
         listed = ", ".join(f"{j.before:.10g} = {j.after:.10g} m" for j in jumps.jumps[:10])
         line.remarks.append(f"the chainage jumps at {listed}; positions run on without a break")
     return line
-
-
-def origin_remarks(line: Line) -> list[str]:
-    """What to tell the user, if positions in results differ from the tables'."""
-    return Chainage(line.direction * line.start, line.direction).remarks()
 
 
 def in_order(line: Line, subject: str) -> list[Span]:

@@ -113,9 +113,8 @@ def _values(places: Places) -> dict[str, tuple[Column, Sequence[Any]]]:
         found["power limit"] = column, subjects.power_limits(table, column, rows, holds_blanks)
     if column := table.get(roles.FALL, roles.GRADIENT):
         found["gradient"] = column, subjects.gradients(table, column, places.are_sections)
-    if (column := table.get(roles.RADIUS)) and not all(
-        map(is_blank, table.cells(column)[: rows or 1])
-    ):
+    column = table.get(roles.RADIUS)
+    if column and not all(map(is_blank, table.cells(column)[: rows or 1])):
         found["curve"] = column, subjects.radii(table, column, rows)
     if column := table.get(roles.WIRE):
         found["wire"] = column, subjects.wires(table, column, rows, holds_blanks)
@@ -173,18 +172,11 @@ def _spans(places: Places, column: Column, values: Sequence[Any]) -> list[Span]:
 
 def _add_altitudes(places: Places, parts: Parts) -> None:
     table = places.table
-    for role, positions in (
-        (roles.ALTITUDE, places.starts),
-        (roles.END_ALTITUDE, places.ends),
-    ):
+    for role, positions in ((roles.ALTITUDE, places.starts), (roles.END_ALTITUDE, places.ends)):
         if column := table.get(role):
-            parts.altitudes += [
-                Spot(at, altitude, Origin(table, column, row))
-                for row, (at, altitude) in enumerate(
-                    zip(positions, table.numbers(column), strict=True)
-                )
-                if at is not None and altitude is not None
-            ]
+            for row, (at, metres) in enumerate(zip(positions, table.numbers(column), strict=True)):
+                if at is not None and metres is not None:
+                    parts.altitudes.append(Spot(at, metres, Origin(table, column, row)))
 
 
 def _add_places(places: Places, parts: Parts) -> None:

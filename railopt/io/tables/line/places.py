@@ -121,13 +121,8 @@ class Places:
                     backs[row] = Mark(back.before, mark.after)
         stated, marked = stated_jumps(PositionColumn(table, self.column))
         for jump, own_row in stated.items():
-            for marks in (self._from, self._to):
-                if (
-                    marks
-                    and own_row is not None
-                    and (mark := marks[own_row])
-                    and mark.before in jump
-                ):
+            for marks in filter(None, (self._from, self._to)):
+                if own_row is not None and (mark := marks[own_row]) and mark.before in jump:
                     marks[own_row] = jump
         for row, text in marked.items():
             if not self._pin_marked(row, set(marked)):

@@ -9,7 +9,6 @@ from railopt.io.tables import roles
 from railopt.io.tables.cells import is_blank, is_value, quoted, text_of
 from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column, given_for, is_harmless
-from railopt.io.tables.plain import is_plain_column
 from railopt.io.tables.roles import NAME, PASS, STATION, STOP, TYPE
 from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table, advice
@@ -32,7 +31,7 @@ def settle_stations(guess: Guess, topics: set[str]) -> list[int]:
     flags, is_sure = settle_flags(guess), bool(topics & {"station", "stop"})
     guess.choose(roles.END_STATION)
     for other in guess.find(STOP):
-        if guess.is_plain and not is_plain_column(other):
+        if guess.is_plain and not other.is_plain:
             guess.doubt(other, "does it say where trains stop?", STOP.title, IGNORE)
     if column := guess.choose(STATION) or guess.choose(STOP):
         column = guess.assign(column, STATION)
@@ -146,11 +145,8 @@ def _names_by_cells(guess: Guess) -> Column | None:
     only_ends = limit and guess.cells(limit)[-1] == "" and not guess.is_plain
     for column in guess.find(roles.UNKNOWN):
         is_first = not column.heading and column == guess.columns[0]
-        if (
-            (only_ends or is_first)
-            and not is_harmless(column.heading)
-            and may_be_names(guess, column)
-        ):
+        may_name = (only_ends or is_first) and not is_harmless(column.heading)
+        if may_name and may_be_names(guess, column):
             return guess.assume(column, NAME, "it names both ends of the line", None)
     return None
 
@@ -170,29 +166,21 @@ def _is_flags(table: Table, column: Column) -> bool:
 def _doubt_names(guess: Guess, column: Column, topics: set[str]) -> None:
     names = _names(guess, column)
     title = f"{guess.block.title} {guess.block.sheet.name}"
-    has_subject = any(
-        c.role.quantity and c.role.quantity.symbol("km") is None for c in guess.columns
-    )
-    is_alone = not has_subject and not guess.get(roles.ALTITUDE, roles.RADIUS, roles.WIRE)
-    if is_alone and (
-        ("not_served" in mentioned(title, "cells")) or (column.role is NAME and not topics)
-    ):
-        guess.insist(
-            column,
-            "are these stations, and do trains stop at these? If not, leave the table out",
-            STATION.title,
-        )
+    quantities = [own.role.quantity for own in guess.columns if own.role.quantity]
+    has_only_lengths = all(quantity.symbol("km") for quantity in quantities)
+    is_alone = has_only_lengths and not guess.get(roles.ALTITUDE, roles.RADIUS, roles.WIRE)
+    is_unnamed = column.role is NAME and not topics
+    if is_alone and (is_unnamed or "not_served" in mentioned(title, "cells")):
+        cause = "are these stations, and do trains stop at these? If not, leave the table out"
+        guess.insist(column, cause, STATION.title)
         return
     doubtful = [
         name
         for row, name in enumerate(names)
         if name and _is_stop(guess, column, row, name) is None and not given_for(name)
     ]
-    if (
-        column.role is NAME
-        and guess.is_plain
-        and not (is_plain_column(column) or names[0] or names[-1])
-    ):
+    is_expected = column.is_plain or names[0] or names[-1]
+    if column.role is NAME and guess.is_plain and not is_expected:
         guess.doubt(column, "are these stations?", STATION.title, IGNORE)
     elif doubtful:
         listed = " or ".join(map(quoted, doubtful[:10]))
@@ -221,9 +209,8 @@ def _flags_of_names(table: Table, column: Column, names: list[str]) -> list[bool
     written = {flag for flag, name in zip(flags, names, strict=True) if name and flag is not None}
     for row, (flag, name) in enumerate(zip(flags, names, strict=True)):
         if name and flag is None and len(written) != 1:
-            raise table.error(
-                column, row, f"do trains stop at {quoted(name)}? Its row does not say"
-            )
+            cause = f"do trains stop at {quoted(name)}? Its row does not say"
+            raise table.error(column, row, cause)
     return [
         bool(name) and True not in written if flag is None else flag
         for flag, name in zip(flags, names, strict=True)
@@ -249,9 +236,8 @@ def _is_stop(table: Table, column: Column, row: int, name: str) -> bool | None:
     if "never_a_stop" in found:
         return False
     if not words or (name == "x" and not column.is_given) or re.fullmatch(r"#[A-Z/0]+[!?]", name):
-        raise table.error(
-            column, row, f"{quoted(name)} is not a name; write one, or leave it empty"
-        )
+        cause = f"{quoted(name)} is not a name; write one, or leave it empty"
+        raise table.error(column, row, cause)
     is_sure = column.role is STATION
     if row in (0, len(table.lines) - 1) and table.get(roles.LIMIT):
         return True

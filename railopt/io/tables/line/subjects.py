@@ -4,7 +4,7 @@ import math
 import re
 
 from railopt.io.tables import roles
-from railopt.io.tables.cells import is_blank, quoted, read_number, text_of
+from railopt.io.tables.cells import is_blank, is_plain, quoted, read_number, text_of
 from railopt.io.tables.headings import Column
 from railopt.io.tables.line.stations import refuse_two_ticks
 from railopt.io.tables.sheets import Cell
@@ -14,7 +14,7 @@ from railopt.io.tables.vocabulary import mentioned, says
 Radii = tuple[float, float]
 STRAIGHT = (math.inf, math.inf)
 _ASSUMED_TUNNEL_M2 = 50.0
-_VOLTAGE = re.compile(r"([1-9][\d.,]*(?: \d{3})?) ?(k?)v(?![a-z]{3}|a\b)|^([1-9][\d.,]+)()$", re.I)
+_VOLTAGE = re.compile(r"([1-9][\d.,]*(?: \d{3})?) ?k?v(?![a-z]{3}|a\b)|^(3|[1-9][\d.,]+)$", re.I)
 
 
 def gradients(table: Table, column: Column, are_sections: bool) -> list[float | None]:
@@ -74,6 +74,12 @@ def wires(table: Table, column: Column, rows: int, holds_blanks: bool) -> list[s
     return [kind or "unwired" for kind in kinds]
 
 
+def names_supplies(cells: list[Cell]) -> bool:
+    """Whether cells tell of wires by themselves, as "25 kV" and "Diesel" do."""
+    live = {c for c in cells if says(c, "wired") or (_VOLTAGE.search(str(c)) and not is_plain(c))}
+    return bool(live) and all(c in live or says(c, "unwired", "neutral", "no") for c in cells)
+
+
 def power_limits(table: Table, column: Column, rows: int, holds_blanks: bool) -> list[float | None]:
     """Each row's limit, infinite where there is none."""
     mark = table.decimal_mark(column)
@@ -111,8 +117,9 @@ def _remark_on_systems(table: Table, column: Column) -> None:
     for text in map(text_of, table.given(column)):
         if found := _VOLTAGE.search(text):
             # 1.5 kV and 1,500 V have the same digits, but so has 15 kV.
-            digits = re.sub(r"\D", "", found[1] or found[3]).rstrip("0")
-            is_high = re.match(r"\d\d(?!\d)|\d{5}", found[1] or found[3]) is not None
+            number = found[1] or found[2]
+            digits = re.sub(r"\D", "", number).rstrip("0")
+            is_high = re.match(r"\d\d(?!\d)|\d{5}", number) is not None
             by_voltage[digits, is_high] = text
         if current := mentioned(text, "cells") & {"alternating", "direct"}:
             by_current[min(current)] = text

@@ -9,9 +9,10 @@ from typing import Any
 from railopt.core.errors import InputError
 from railopt.data.base import FieldError
 from railopt.data.track import Track
+from railopt.io.chainage import Chainage
 from railopt.io.tables.layout import Block
-from railopt.io.tables.line.joined import SNAP_M, Line, in_order, origin_remarks, read_line
-from railopt.io.tables.line.parts import Origin, Span, Spot
+from railopt.io.tables.line.joined import SNAP_M, Line, in_order, read_line
+from railopt.io.tables.line.parts import Span, Spot
 from railopt.io.tables.line.places import SAME_PLACE_M
 from railopt.io.tables.line.subjects import STRAIGHT
 
@@ -29,9 +30,7 @@ def read(source: str, blocks: Sequence[tuple[str, Block]]) -> Track:
         raise InputError(f"{source}: needs at least two rows under the header, at different places")
     _shorten_to_what_is_covered(line)
     _refuse_what_lies_outside(line)
-    line.remarks += origin_remarks(line)
-    if "gradient" not in line.parts.spans and not line.parts.altitudes:
-        line.remarks.append("no gradients or altitudes are given, so the line is level")
+    line.remarks += Chainage(line.direction * line.start, line.direction).remarks()
     return track_of(line, _with_ends(line))
 
 
@@ -43,21 +42,22 @@ def track_of(line: Line, stops: list[tuple[float, str]], **others: Any) -> Track
 
     limits, gradients = _covering(line, "limit"), _covering(line, "gradient")
     gradients, start_altitude = _profile(line, gradients)
-    reverse_limits = _covering(line, "reverse limit")
-    curves, powers = _filled(line, "curve", STRAIGHT), _filled(line, "power limit", math.inf)
-    wires = _clipped(line, in_order(line, "wire"))
-    dead = [span for span in _clipped(line, in_order(line, "neutral")) if span.value]
+    curves, wires = _filled(line, "curve", STRAIGHT), _on_line(line, "wire")
+    dead = [span for span in _on_line(line, "neutral") if span.value]
     dead += [span for span in wires if span.value == "neutral"]
     live = [span for span in wires if span.value != "unwired"]
-    tunnels = _joined([span for span in _clipped(line, in_order(line, "tunnel")) if span.value])
+    tunnels = _joined([span for span in _on_line(line, "tunnel") if span.value])
     passed = [spot for spot in line.parts.passed if line.start < spot.position < line.end]
+    steps = {
+        "speed_limits_kmh": limits,
+        "reverse_speed_limits_kmh": _covering(line, "reverse limit"),
+        "power_limits_kw": _filled(line, "power limit", math.inf),
+        "gradients_permil": gradients,
+    }
     fields: dict[str, Any] = {
+        **{key: [(at(span.start), span.value) for span in spans] for key, spans in steps.items()},
         "stops_m": [at(position) for position, _ in stops],
         "stop_names": [name for _, name in stops] if any(name for _, name in stops) else [],
-        "speed_limits_kmh": [(at(span.start), span.value) for span in limits],
-        "reverse_speed_limits_kmh": [(at(span.start), span.value) for span in reverse_limits],
-        "power_limits_kw": [(at(span.start), span.value) for span in powers],
-        "gradients_permil": [(at(span.start), span.value) for span in gradients],
         "curves_m": [(at(span.start), *span.value) for span in curves],
         "tunnels": [(at(s.start), round(s.end - s.start, 7), s.value) for s in tunnels],
         "start_altitude_m": start_altitude,
@@ -67,23 +67,19 @@ def track_of(line: Line, stops: list[tuple[float, str]], **others: Any) -> Track
     if "wire" in line.parts.spans:
         fields["electrified_m"] = [(at(start), at(end)) for start, end in _stretches(live)]
     fields = others | {key: value for key, value in fields.items() if value or key not in others}
-    origins: dict[str, Sequence[Span | Spot]] = {
-        "speed_limits_kmh": limits,
-        "reverse_speed_limits_kmh": reverse_limits,
-        "power_limits_kw": powers,
-        "gradients_permil": gradients,
-        "curves_m": curves,
-        "tunnels": tunnels,
-        "start_altitude_m": line.parts.altitudes,
-    }
     try:
         fields |= {"source": line.source, "notices": line.notices(), "mapping": line.mapping()}
         return Track(**fields).without_repeats()
     except FieldError as error:
-        if rows := origins.get(error.field):
-            raise rows[error.row or 0].origin.error(error.cause) from None
-        if error.field == "stops_m" and (origin := _stop_origin(line, stops[error.row or 0][0])):
-            raise origin.error(error.cause) from None
+        row = error.row or 0
+        origins = {**steps, "curves_m": curves, "tunnels": tunnels}
+        if spans := origins.get(error.field):
+            raise spans[row].origin.error(error.cause) from None
+        spots = line.parts.altitudes if error.field == "start_altitude_m" else []
+        if error.field == "stops_m":
+            spots = [spot for spot in line.parts.stops[::-1] if spot.position == stops[row][0]]
+        if spots:
+            raise spots[0].origin.error(error.cause) from None
         raise InputError(f"{line.source}: {error}") from None
 
 
@@ -94,10 +90,6 @@ def covered(line: Line) -> tuple[float, float]:
         ends.append((altitudes[0].position, altitudes[-1].position))
     starts, finishes = zip(*ends, (-math.inf, math.inf), strict=True)
     return max(starts), min(finishes)
-
-
-def _stop_origin(line: Line, position: float) -> Origin | None:
-    return next((s.origin for s in reversed(line.parts.stops) if s.position == position), None)
 
 
 def _shorten_to_what_is_covered(line: Line) -> None:
@@ -142,6 +134,10 @@ def _with_ends(line: Line) -> list[tuple[float, str]]:
     return [ends[0], *stops, ends[1]]
 
 
+def _on_line(line: Line, subject: str) -> list[Span]:
+    return _clipped(line, in_order(line, subject))
+
+
 def _clipped(line: Line, spans: list[Span]) -> list[Span]:
     return [
         span if line.start <= span.start and span.end <= line.end else _cut(line, span)
@@ -163,7 +159,7 @@ def _covering(line: Line, subject: str) -> list[Span]:
     """A subject that, if it is given at all, must be given everywhere."""
     if subject not in line.parts.spans:
         return []
-    spans, title = _clipped(line, in_order(line, subject)), _TITLES[subject]
+    spans, title = _on_line(line, subject), _TITLES[subject]
     extent = f"{line.chainage(line.start)} to {line.chainage(line.end)}"
     if not spans:
         raise InputError(f"{line.source}: no {title} is given on the line, from {extent}")
@@ -188,7 +184,7 @@ def _covering(line: Line, subject: str) -> list[Span]:
 def _filled(line: Line, subject: str, between: Any) -> list[Span]:
     """A subject that may be given only in places, with another value between them."""
     rows, reached = [], line.start
-    for span in _clipped(line, in_order(line, subject)):
+    for span in _on_line(line, subject):
         if span.start > reached + SAME_PLACE_M:
             rows.append(Span(reached, span.start, between, span.origin))
         rows.append(span if rows else span._replace(start=line.start))
@@ -202,12 +198,9 @@ def _joined(spans: list[Span]) -> list[Span]:
     """Neighbours with the same value as one."""
     joined: list[Span] = []
     for span in spans:
-        if (
-            joined
-            and joined[-1].value == span.value
-            and span.start <= joined[-1].end + SAME_PLACE_M
-        ):
-            joined[-1] = joined[-1]._replace(end=max(span.end, joined[-1].end))
+        last = joined[-1] if joined else None
+        if last and last.value == span.value and span.start <= last.end + SAME_PLACE_M:
+            joined[-1] = last._replace(end=max(span.end, last.end))
         else:
             joined.append(span)
     return joined
@@ -222,16 +215,16 @@ def _profile(line: Line, gradients: list[Span]) -> tuple[list[Span], float]:
     """The gradients and the first altitude. Where both are given, altitudes only check."""
     altitudes = line.parts.altitudes
     if not altitudes:
+        if not gradients:
+            line.remarks.append("no gradients or altitudes are given, so the line is level")
         return gradients, 0.0
     if gradients:
         gradients = _with_signs(line, gradients)
         return gradients, _start_altitude(line, gradients)
-    for spot, missing in (
-        (altitudes[0], altitudes[0].position > line.start + SNAP_M),
-        (altitudes[-1], altitudes[-1].position < line.end - SNAP_M),
-    ):
-        if missing:
-            raise spot.origin.error("both ends of the line need an altitude")
+    if altitudes[0].position > line.start + SNAP_M:
+        raise altitudes[0].origin.error("both ends of the line need an altitude")
+    if altitudes[-1].position < line.end - SNAP_M:
+        raise altitudes[-1].origin.error("both ends of the line need an altitude")
     for a, b in pairwise(altitudes):
         if b.position - a.position > SAME_PLACE_M:
             slope = round(1000 * (b.value - a.value) / (b.position - a.position), 9)

@@ -20,6 +20,8 @@ _FIELDS = {roles.ARRIVAL: "arrival", roles.DEPARTURE: "departure", roles.PASS: "
 _PASSING = re.compile(r"\((.*)\)|(\d{1,2}/\d\d.*)|(?:pass|p) ?(\d.*)|(.*\d) ?(?:pass|p)", re.I)
 _HALF_OF_DAY = re.compile(r"(\d\d?)[:. ]?(\d\d) ?([ap])\.?(?:m\.?)?", re.IGNORECASE)
 _PAIR = re.compile(r"^(\d\d?[:.]\d\d\S*) ?[/–-] ?(\d\d?[:.]\d\d\S*)$")
+_EVENT_WORD = re.compile(r"^([a-z]{1,3})\.? (?=\d)", re.IGNORECASE)
+_MINUTES_AND_SECONDS = re.compile(r"(\d+) ?(?:min|m|['′分]) ?(\d\d?) ?(?:sec|s|[\"″秒]|'')?")
 _EVENT_LETTER = re.compile(r"(?<=\d) ?([ad])$")
 _HOURS_WORD = re.compile(r" ?(h|hrs?\.?|uhr)$", re.IGNORECASE)
 
@@ -85,6 +87,7 @@ def times_of(table: Table, column: Column) -> list[tuple[float | None, bool]]:
         text = re.sub(r"^(\d+:\d\d)\.0{6}$", r"\1", tidy(cell))  # 805 in the format 00\:00
         text = _HOURS_WORD.sub("", text) if say_hours else text
         if column.role is roles.CLOCK:
+            text = _EVENT_WORD.sub("", text) if _event_word(text) else text
             text = _PAIR.sub(r"\2", text if are_halves else _EVENT_LETTER.sub("", text))
         if are_halves or text[-1:] in "mM.":
             text = _HALF_OF_DAY.sub(r"\1:\2 \3m", text) if _HALF_OF_DAY.fullmatch(text) else text
@@ -97,8 +100,10 @@ def times_of(table: Table, column: Column) -> list[tuple[float | None, bool]]:
 
 
 def _counted(table: Table, column: Column, cell: Cell) -> float | None:
-    """A number of seconds, minutes or hours, such as 2½ or 2m."""
+    """A number of seconds, minutes or hours, such as 2½, 2m or 2 min 30 s."""
     if isinstance(cell, str):
+        if found := _MINUTES_AND_SECONDS.fullmatch(tidy(cell)):
+            return 60.0 * int(found[1]) + int(found[2])
         cell = re.sub(r"m$", "min", cell)
     return read_number(cell, replace(column, role=roles.CLOCK), table.decimal_mark(column))
 
@@ -116,7 +121,7 @@ def _from_number(number: float, column: Column, are_days: bool) -> float:
 
 def _add_times(table: Table, calls: list[_Call]) -> None:
     flagging = table.get(roles.STOP)
-    if (passes := table.get(roles.PASS)) and all(says(c, "yes", "no") for c in table.given(passes)):
+    if (passes := table.get(roles.PASS)) and table.all_say(passes, "yes", "no"):
         flagging = passes
     for column in table.columns:
         if column == flagging:
@@ -139,10 +144,13 @@ def _add_times(table: Table, calls: list[_Call]) -> None:
 
 def _events(table: Table, calls: list[_Call]) -> list[str]:
     """What each row's one time is: by "arr" or "dep" in a column, after it, or after the name."""
+    times = [text for c in table.columns if c.role is roles.CLOCK for text in table.texts(c)]
     if column := table.get(roles.EVENT):
         words = table.texts(column)
-    elif (clock := table.get(roles.CLOCK)) and any(t.endswith("d") for t in table.texts(clock)):
-        words = [text[-1:] for text in table.texts(clock)]
+    elif any(map(_event_word, times)):
+        words = [_event_word(text) for text in times]
+    elif any(text.endswith("d") for text in times):
+        words = [text[-1:] for text in times]
     else:
         parts = [call.station.rpartition(" ") for call in calls]
         words = [w if len(w) > 1 and says(w, "arrival", "departure") else "" for _, _, w in parts]
@@ -154,6 +162,12 @@ def _events(table: Table, calls: list[_Call]) -> list[str]:
     if any(says(word, "departure") for word in words):  # Otherwise a p is Italian for departure.
         kinds["pass"] = "passing"
     return [next((f for k, f in kinds.items() if says(word, k)), "departure") for word in words]
+
+
+def _event_word(text: str) -> str:
+    """The word for an arrival or a departure before a time, as in "Lv 6:05"."""
+    found = _EVENT_WORD.match(text)
+    return found[1] if found and says(found[1], "arrival", "departure") else ""
 
 
 def _from_legs(table: Table, ends: Column, legs: list[_Call]) -> list[_Call]:

@@ -14,7 +14,7 @@ from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block, has_clock_times
 from railopt.io.tables.line.stations import doubt_closed_stops, settle_flags
 from railopt.io.tables.roles import ARRIVAL, CLOCK, DEPARTURE, DWELL, EVENT, PASS, RUN, UNKNOWN
-from railopt.io.tables.table import TableError
+from railopt.io.tables.table import advice
 from railopt.io.tables.timetable.apply import times_of
 from railopt.io.tables.vocabulary import mentioned, says
 
@@ -22,6 +22,7 @@ _NAMING = (roles.STATION, roles.END_STATION, roles.STOP)
 CHOICES = (*_NAMING, ARRIVAL, DEPARTURE, PASS, CLOCK, EVENT, RUN, DWELL, roles.MASS)
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])[.,]([0-5]\d?)")
 _QUARTER_MINUTES = re.compile(r"\d+([.,](00|15|30|45))?")
+_CLOCK_TIME = re.compile(r"\d\d?[:.h][0-5]\d(?!\d)|0\d[0-5]\d$")
 _USUAL_S = {RUN: (40, 7200), DWELL: (10, 1200)}
 _USUAL_KMH = (10, 330)
 
@@ -31,12 +32,14 @@ def is_timetable(block: Block) -> bool:
     names = block.has(roles.STATION, roles.NAME, roles.STOP, roles.POSITION, roles.START)
     only_names = block.has(roles.STATION) and not block.has(roles.LIMIT, roles.GRADIENT)
     has_times = block.has(CLOCK, EVENT, RUN) or (only_names and has_clock_times(block.lines))
-    return block.has(ARRIVAL, DEPARTURE) or (names and has_times)
+    is_of_legs = block.has(RUN) and not block.has(roles.LIMIT, roles.GRADIENT)
+    return block.has(ARRIVAL, DEPARTURE) or (names and has_times) or is_of_legs
 
 
 def guess_timetable(source: str, block: Block) -> Guess:
     """Settle every column."""
     guess = Guess(source, block, CHOICES)
+    guess.split_legs()
     for role in (roles.STATION, ARRIVAL, DEPARTURE, RUN, DWELL):
         guess.adopt(role)
     _recast_by_cells(guess)
@@ -60,6 +63,7 @@ def _recast_by_cells(guess: Guess) -> None:
     for column in (column for column in guess.unsettled() if not column.is_given):
         cells = guess.given(column)
         has_figures = any(is_value(cell) and not says(cell, "yes", "no") for cell in cells)
+        names_events = column.role is not roles.STATION and not guess.all_say(column, "pass")
         if column.role is roles.START and says(column.heading, "departure"):
             guess.recast(column, DEPARTURE, column.why, unit=None)
         elif column.role is roles.POSITION and says(column.heading, "arrival"):
@@ -71,14 +75,8 @@ def _recast_by_cells(guess: Guess) -> None:
             guess.recast(column, DWELL, "it holds figures")
         elif column.role is EVENT and has_figures:
             guess.recast(column, CLOCK, "it holds times")
-        elif column.role is not roles.STATION and _are_events(guess, column):
+        elif names_events and guess.all_say(column, "arrival", "departure", "pass"):
             guess.recast(column, EVENT, "it says arrival or departure", unit=None)
-
-
-def _are_events(guess: Guess, column: Column) -> bool:
-    cells = guess.given(column)
-    is_any = any(says(cell, "arrival", "departure") for cell in cells)
-    return is_any and all(says(cell, "arrival", "departure", "pass") for cell in cells)
 
 
 def _settle_names(guess: Guess) -> None:
@@ -114,14 +112,12 @@ def _settle_notation(guess: Guess, column: Column, timed: list[Column]) -> None:
     dotted = [found for text in texts if (found := _DOTTED_CLOCK.fullmatch(text))]
     are_numbers = any(isinstance(cell, float) for cell in guess.given(column))
     has_two_parts = ":" in column.heading or all(text.count(":") == 1 for text in texts)
-    if column.unit in ("min", "s", "ms") and texts and has_two_parts and ":" in texts[-1]:
+    is_in_minutes = column.unit in ("min", "s", "ms") and has_two_parts
+    if not texts:
+        return
+    if (is_in_minutes and ":" in texts[-1]) or all(re.search(r"\d['′]\d", t) for t in texts):
         guess.assign(column, column.role, unit=MINUTES_SECONDS)
-    elif (
-        column.unit == "h"
-        and not column.is_given
-        and texts
-        and all(len(t) > 2 and t.isdigit() for t in texts)
-    ):
+    elif column.unit == "h" and not column.is_given and all(t[2:] and t.isdigit() for t in texts):
         guess.assign(column, column.role, "it holds times of day", unit=HOURS_MINUTES)
     elif column.is_given and column.unit:
         return
@@ -132,10 +128,13 @@ def _settle_notation(guess: Guess, column: Column, timed: list[Column]) -> None:
     elif dotted and all(t.isdigit() or _DOTTED_CLOCK.fullmatch(t) for t in texts):
         if column.unit == "h" or (are_numbers and not column.unit):
             _decide_clock_or_hours(guess, column, dotted, are_numbers)
-    elif not column.unit and texts and all(re.fullmatch(r"\d+:\d\d", text) for text in texts):
-        times = sorted({time for other in timed for time in _seconds(guess, other, HOURS_MINUTES)})
-        if times[1:] and times[0] == 0 and times[-1] >= 1800 * len(guess.lines):
-            _decide_by_speed(guess, column, times[-1])
+    elif not column.unit and all(re.fullmatch(r"\d+:\d\d", text) for text in texts):
+        each = [times for other in timed if (times := _seconds(guess, other, HOURS_MINUTES))]
+        start = min((times[0] for times in each), default=0)
+        duration = max((times[-1] for times in each), default=0) - start
+        are_in_order = all(times == sorted(times) for times in each)
+        if are_in_order and duration >= 1800 * len(guess.lines):
+            _decide_by_speed(guess, column, start, duration)
 
 
 def _decide_clock_or_hours(
@@ -144,8 +143,8 @@ def _decide_clock_or_hours(
     minutes = [int(found[2].ljust(2, "0")) for found in dotted]
     is_short = not are_numbers and any(len(found[2]) == 1 for found in dotted)
     has_leading_zero = any(found[1] not in ("0", "00") and found[1][0] == "0" for found in dotted)
-    # Decimal hours that are whole minutes end in 0 or 5.
-    is_clock = has_leading_zero or any(minute % 5 for minute in minutes)
+    # Decimal hours that are whole minutes end in 0 or 5, and seldom all stay under .60.
+    is_clock = has_leading_zero or any(minute % 5 for minute in minutes) or len({*minutes}) > 3
     is_elapsed = min(_seconds(guess, column, "h"), default=0) < 3600
     readings = {HOURS_MINUTES: f"{dotted[0][0]} is a time of day", "h": "it is a number of hours"}
     if is_short or (is_elapsed and column.unit):
@@ -155,16 +154,23 @@ def _decide_clock_or_hours(
     guess.decide_unit(column, readings, "its figures after the point are minutes")
 
 
-def _decide_by_speed(guess: Guess, column: Column, duration_s: float) -> None:
-    """Times from 0:00 that are hours apart, or minutes apart."""
+def _decide_by_speed(guess: Guess, column: Column, start_s: float, duration_s: float) -> None:
+    """Times that are hours apart may be minutes and seconds, above all if they start with 0."""
     lasting = {HOURS_MINUTES: duration_s, MINUTES_SECONDS: duration_s / 60}
     for other in guess.find(roles.POSITION)[:1]:
-        if at := guess.figures(other, other.role, other.unit):
-            speeds = {unit: 3.6 * (max(at) - min(at)) / time for unit, time in lasting.items()}
-            usual = [unit for unit, kmh in speeds.items() if _USUAL_KMH[0] < kmh < _USUAL_KMH[1]]
-            lasting = {unit: lasting[unit] for unit in usual or lasting}
+        at = guess.figures(other, other.role, other.unit)
+        metres = sum(abs(b - a) for a, b in pairwise(at))
+        kmh = {unit: 3.6 * metres / time for unit, time in lasting.items()}
+        lasting = {u: lasting[u] for u in kmh if _USUAL_KMH[0] < kmh[u] < _USUAL_KMH[1]} or lasting
     readings = {unit: f"the run takes {time / 60:.4g} min" for unit, time in lasting.items()}
-    guess.decide_unit(column, readings, "only then do the distances give a train's speed")
+    if start_s == 0 or (start_s < 3600 and len(readings) == 1):
+        guess.decide_unit(column, readings, "only then do the distances give a train's speed")
+    elif start_s < 3600 or HOURS_MINUTES not in readings:
+        guess.remarks.append(
+            f"{column.heading!r} is read as hours and minutes, so the run takes "
+            f"{duration_s / 3600:.3g} h; with {advice(guess.name(column), MINUTES_SECONDS)}, "
+            f"{readings[MINUTES_SECONDS]}"
+        )
 
 
 def _settle_durations(guess: Guess) -> None:
@@ -214,21 +220,11 @@ def _doubt_other_trains(guess: Guess, timed: list[Column]) -> None:
 
 
 def _seconds(guess: Guess, column: Column, unit: str | None) -> list[float]:
-    try:
-        times = times_of(guess, replace(column, unit=unit))
-    except TableError:
-        return []
-    return [time for time, _ in times if time is not None]
+    return guess.tried(lambda: [time for time, _ in times_of(guess, replace(column, unit=unit))])
 
 
 def _has_times(guess: Guess, column: Column) -> bool:
-    return (
-        sum(
-            bool(re.match(r"\d\d?[:.h][0-5]\d(?!\d)|0\d[0-5]\d$", str(c)))
-            for c in guess.given(column)
-        )
-        > 1
-    )
+    return sum(bool(_CLOCK_TIME.match(str(cell))) for cell in guess.given(column)) > 1
 
 
 def _calls(guess: Guess, station: Column, row: int) -> bool:
@@ -247,6 +243,5 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
         return None if is_spare and not is_flag else "may give times, stops or masses"
     if headings.unit_among(column.heading, roles.MASS) in ("t", "kg"):
         return "may be a mass"
-    if all(says(cell, "yes", "no", "stop", "pass") for cell in guess.given(column)):
-        return "may say where trains stop"
-    return None
+    is_flags = guess.all_say(column, "yes", "no", "stop", "pass")
+    return "may say where trains stop" if is_flags else None

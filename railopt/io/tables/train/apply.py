@@ -18,7 +18,7 @@ from railopt.io.tables.headings import GIVEN
 from railopt.io.tables.layout import Block
 from railopt.io.tables.train.curves import add_curves, guess_curves
 from railopt.io.tables.train.data_sheet import DataSheet
-from railopt.io.tables.train.guess import GUESSED, TEXTS, Row, guess_rows
+from railopt.io.tables.train.guess import GUESSED, PASSENGER_T, TEXTS, Row, guess_rows
 from railopt.io.tables.train.labels import FORMULA
 from railopt.io.tables.train.values import window_in
 
@@ -96,12 +96,13 @@ def _values(source: str, rows: list[Row], remarks: list[str]) -> _Fields:
                 count, number, _ = row.figure(mass_t)
                 if key == "engines.rating_kw" and count > 1:
                     fields["engines.count"], count = count, 1
-                fields[key] = (
-                    number if key == "engines.count" else fields.get(key, 0) + count * number
-                )
+                total = fields.get(key, 0) + count * number
+                fields[key] = number if key == "engines.count" else total
         except ValueError as error:
             faults.append(f"{source}: {_place(row)}: {error}")
     refuse_doubts(faults, ())
+    if "passenger_count" in fields and "passenger_mass_t" not in fields:
+        remarks.append(f"no mass is given for a passenger; {1000 * PASSENGER_T:g} kg is assumed")
     if "tare_t" in fields:
         fields["mass_t"] = _mass_t(fields)
         load = fields["mass_t"] > fields["tare_t"]
@@ -110,8 +111,9 @@ def _values(source: str, rows: list[Row], remarks: list[str]) -> _Fields:
 
 
 def _mass_t(fields: _Fields) -> float:
-    tare, payload, each, count = (fields.get(key, 0.0) for key in _PARTS_OF_MASS)
-    return float(fields.get("mass_t") or tare + payload + each * count)
+    passengers = fields.get("passenger_count", 0) * fields.get("passenger_mass_t", PASSENGER_T)
+    parts = fields.get("tare_t", 0) + fields.get("payload_t", 0) + passengers
+    return float(fields.get("mass_t") or parts)
 
 
 def _complete_drive(fields: _Fields, remarks: list[str]) -> None:
@@ -136,10 +138,11 @@ def _complete_drive(fields: _Fields, remarks: list[str]) -> None:
 
 def _complete_battery(fields: _Fields, remarks: list[str]) -> None:
     """A usable capacity gives the capacity or the window of charge, whichever is missing."""
-    if (usable := fields.pop("battery.usable_kwh", None)) is None:
+    capacity = fields.get("battery.capacity_kwh", 0)
+    depth = fields.pop("battery.depth_of_discharge", 0)
+    if not (usable := fields.pop("battery.usable_kwh", depth * capacity)):
         return
     has_window = {"battery.min_soc", "battery.max_soc"} & fields.keys()
-    capacity = fields.get("battery.capacity_kwh")
     if capacity and has_window:
         remarks.append("the usable capacity is not used; the capacity and its window give it")
         return

@@ -17,7 +17,7 @@ _MASSES = ("mass_t", "tare_t")
 _FEWEST_LABELS, _MOST_LABELS, _LAST_LABEL_COLUMN = 3, 200, 3
 SHARE = re.compile(
     r"\b(?:per|each|pro|je|par|por) (?:traction )?(?:motor|moteur|motore|axle|achse|bogie|car|coach"
-    r"|vehicle|wagen|voiture)\b|每[台轴辆]|单[轴电]",
+    r"|vehicle|wagen|voiture|(?:battery )?(?:pack|module))\b|每[台轴辆]|单[轴电]",
     re.IGNORECASE,
 )
 """Words that say a value is of one part of the train."""
@@ -53,7 +53,8 @@ def data_sheet(sheet: Sheet) -> DataSheet | None:
     views = [sheet, sheet.turned()] if len(sheet.lines) <= _MOST_LABELS else [sheet]
     for view in views:
         for index in range(_LAST_LABEL_COLUMN + 1):
-            top = view.lines[:_MOST_LABELS]
+            # Stations are called A, B and C as often as Davis's terms are.
+            top = [line for line in view.lines[:_MOST_LABELS] if text_of(line.at(index))[1:]]
             keys = {_key_at(line, index): line.cells[index + 1 :][:3] for line in top}
             with_values = [key for key, cells in keys.items() if key and any(map(is_value, cells))]
             if len(with_values) >= _FEWEST_LABELS + (0 if keys.keys() & _MASSES else 1):
@@ -63,10 +64,8 @@ def data_sheet(sheet: Sheet) -> DataSheet | None:
 
 def label_of(label: str, unit: str = "", part: str = "", place: str = "") -> tuple[Label, bool]:
     """A label as the user's ``columns`` explain it, if they do, or else as the vocabulary does."""
-    own, meaning = (
-        read_label(label, unit, part),
-        headings.given_for(place) or headings.given_for(label),
-    )
+    own = read_label(label, unit, part)
+    meaning = headings.given_for(place) or headings.given_for(label)
     if meaning is None:
         return own, False
     if headings.is_ignore(meaning):

@@ -14,6 +14,7 @@ from railopt.io.tables.train import labels
 from railopt.io.tables.train.data_sheet import SHARE, Parameter, label_of
 from railopt.io.tables.train.labels import FORMULA, OWN_UNIT
 from railopt.io.tables.train.values import Figure, figure_in, in_own_unit, unit_of
+from railopt.io.tables.vocabulary import is_term
 
 TEXTS = ("name", "description", "engines.curve", "battery.soc_window", FORMULA)
 ADDED_UP = ("auxiliary_power_kw", "payload_t", "tare_t")
@@ -25,11 +26,14 @@ _MATTERING_KEYS = (
 )
 _MATTERING_WORDS = {
     *("mass", "power", "force", "efficiency", "resistance", "adhesion", "auxiliary", "rotating"),
-    *("payload", "deceleration", "soc", "c_rate", "charge", "discharge", "multiple"),
+    *("load", "payload", "deceleration", "soc", "c_rate", "charge", "discharge", "multiple"),
 }
+_LOADS = {"load", "payload"}
 _IDLE_UNIT = re.compile(r"k?V( ?[AD]C)?|Hz|A|Ah|bar|mm|l|s|min|h")
 GUESSED = "no other row can give it"
 _NEEDED = ("mass_t", "max_speed_kmh", "max_traction_force_kn", "max_deceleration_ms2")
+PASSENGER_T = 0.075
+"""Assumed where a sheet gives only their number."""
 _USUAL_KW_PER_T = (3.5, 30.0)
 
 
@@ -102,15 +106,16 @@ def _row(parameter: Parameter, cell: Cell) -> Row:
         parameter.label, beside or unit_of(cell), parameter.part, parameter.place
     )
     units = [label.unit] if is_given and label.unit not in ("", OWN_UNIT) else [beside, label.unit]
-    row = Row(
-        parameter, cell, label.key, units, label.meanings, GIVEN if is_given else "by its label"
-    )
+    why = GIVEN if is_given else "by its label"
+    row = Row(parameter, cell, label.key, units, label.meanings, why)
     text = text_of(cell)
     is_text = not re.search(r"\d", text[:12]) and not label.meanings & _MATTERING_WORDS
     if is_blank(cell):
         row.leave("empty")
     elif row.key in (FORMULA, davis.FIELDS[0]) and re.search(r"\d ?[*·×]? ?[vVu]", text):
         row.key = FORMULA
+    elif not is_given and label.meanings & _LOADS and is_term(row.unit, "train", "passenger"):
+        row.key = "passenger_count"
     elif row.key == FORMULA:
         row.key = None
     elif row.key not in TEXTS and is_text and not is_given and not beside:
@@ -145,15 +150,15 @@ def _doubt_of(row: Row) -> str | None:
         )
     has_unit = bool(unit) and any(labels.fits(unit.split()[0], key) for key in _MATTERING_KEYS)
     is_aside = "aside" in row.meanings or _IDLE_UNIT.fullmatch(unit)
-    is_named = (
-        row.meanings & _MATTERING_WORDS or unit == "%" or row.meanings >= {"battery", "count"}
-    )
-    is_named = is_named and not is_aside
+    counts_batteries = row.meanings >= {"battery", "count"}
+    is_named = not is_aside and (row.meanings & _MATTERING_WORDS or unit == "%" or counts_batteries)
     if row.why == GIVEN:
         return f"is given no key of a train; choose one such as {', '.join(labels.all_keys()[1:8])}"
     if "unused" in row.meanings or not (has_figure and (has_unit or is_named)):
         row.leave("nothing in it seems to change the answer")
         return None
+    if SHARE.search(row.parameter.label):
+        return f"is that of a part; write that of the whole train, or give {advice(label, IGNORE)}"
     likely = labels.likely_keys(row.meanings, unit) or ["KEY"]
     return f"is not understood, and could change the answer. Give {advice(label, *likely, IGNORE)}"
 
@@ -181,9 +186,14 @@ def _settle_masses(rows: dict[str, Row]) -> list[tuple[Row, str]]:
     """The mass as the train runs, or else the tare and the payload."""
     mass, tare, payload = (rows.get(key) for key in ("mass_t", "tare_t", "payload_t"))
     each, count = rows.get("passenger_mass_t"), rows.get("passenger_count")
+    # Room for passengers is no load, and beside a mass neither is their bare number.
+    is_carried = count and "energy" not in count.meanings
+    is_load = count and is_carried and (not mass or count.meanings & _LOADS)
     load = payload.amount() if payload else 0.0
-    if each and count and not payload:
-        payload, load = each, each.amount() * count.amount()
+    if count and not payload and (each or is_load):
+        payload, load = each or count, count.amount() * (each.amount() if each else PASSENGER_T)
+    elif each and not (payload or mass):
+        return [(each, "is that of each passenger, but how many are there? Add a row 'Passengers'")]
     else:
         for row in filter(None, (each, count)):
             row.leave("it does not give the payload")
@@ -218,33 +228,25 @@ def _settle_shares(rows: dict[str, Row]) -> list[tuple[Row, str]]:
         return not is_said and not re.search(r"\d ?[x×*]", str(row.cell))
 
     power, engine = rows.get("max_traction_power_kw"), rows.get("engines.rating_kw")
-    if engine and (
-        "total" in engine.meanings
-        or (is_open(engine) and 0 < amount("max_traction_power_kw") <= engine.amount())
-    ):
+    at_wheel = amount("max_traction_power_kw")
+    is_enough = engine and is_open(engine) and 0 < at_wheel <= engine.amount()
+    if engine and (is_enough or "total" in engine.meanings):
         engine.key, engine.why = "engines.total_kw", "it covers the power at the wheel"
     if power and (motor := rows.get("motor_power_kw")):
         motor.leave(f"{quoted(power.parameter.label)} gives the power")
     mass, count = amount("mass_t") or amount("tare_t"), amount("motor_count")
     if power and mass and "motor" in power.meanings and is_open(power):
-        readings = {
-            "max_traction_power_kw": power.amount(),
-            "motor_power_kw": count * power.amount(),
-        }
-        usual = [
-            key
-            for key, kw in readings.items()
-            if _USUAL_KW_PER_T[0] <= kw / mass <= _USUAL_KW_PER_T[1]
-        ]
+        least, most = (mass * kw_per_t for kw_per_t in _USUAL_KW_PER_T)
+        readings = {"max_traction_power_kw": 1.0, "motor_power_kw": count}
+        usual = [key for key, times in readings.items() if least <= times * power.amount() <= most]
         if len(usual) != 1 and count != 1:
             cause = f"has two readings: is {power.amount():g} kW that of all motors, or of each?"
             return [(power, f"{cause} Give {advice(power.parameter.name, *readings)}")]
         power.key, power.why = (*usual, *readings)[0], "only that is a usual power for the mass"
     motor = next((row for row in rows.values() if row.key == "motor_power_kw"), None)
     if motor and not count:
-        return [
-            (motor, "is that of each motor, but how many are there? Add a row 'Number of motors'")
-        ]
+        cause = "is that of each motor, but how many are there? Add a row 'Number of motors'"
+        return [(motor, cause)]
     if "motor_count" in rows and not motor:
         rows["motor_count"].leave("the power is that of all motors")
     return []

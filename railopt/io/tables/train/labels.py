@@ -14,25 +14,13 @@ from railopt.io import quantities as units
 from railopt.io.quantities import Quantity
 from railopt.io.tables.vocabulary import known_meanings, meanings_of, mentioned, word_list, words_of
 
-# The first ending that fits a key gives its quantity, and the word for that.
 _ENDINGS = {
-    "_kw_per_s": (Quantity({"kW/s": 1}, {}), "ramp"),
-    "_wh_per_kg": (Quantity({"Wh/kg": 1, "kWh/t": 1}, {}), "density"),
-    "_mj_per_kg": (Quantity({"MJ/kg": 1}, {}), ""),
-    "_kg_per_l": (Quantity({"kg/l": 1}, {}), ""),
-    "_per_kwh": (Quantity({"per kWh": 1}, {"per kWh": "EUR/kWh GBP/kWh USD/kWh"}), ""),
-    "_kg": (Quantity({"kg": 1}, {}), ""),
-    "_s": (units.TIME, ""),
-    "_t": (units.MASS, "mass"),
-    "_m": (Quantity(units.LENGTH.factors | {"mm": 1e-3}, units.LENGTH.other_names), ""),
-    "_kmh": (units.SPEED, "speed"),
-    "_kn": (units.FORCE, "force"),
-    "_kw": (units.POWER, "power"),
-    "_kwh": (units.ENERGY, "energy"),
-    "_ms2": (units.ACCELERATION, ""),
+    ending: (units.listed(section), word)
+    for ending, (section, word) in word_list("keys")["endings"].items()
 }
-PLAIN = Quantity(units.SHARE.factors, {"-": "C 1/h pcs nos"})
+PLAIN = units.listed("share count")
 FORMULA = "resistance_formula"
+_SURE = (*davis.FIELDS, "name", "ignore", FORMULA)
 OWN_UNIT = "own"
 """Stands for the unit of a label that is one of railopt's own keys."""
 PARTS = frozenset({"battery", "fuel_cell", "engine", "pantograph", "motor", "regen"})
@@ -87,11 +75,8 @@ def read_label(label: str, unit: str = "", part: str = "") -> Label:
             continue
         found = meanings_of(words[:cut], "train")
         meanings = frozenset([*(found or ()), *(["lesser"] if is_qualified else [])]) - {"filler"}
-        key = (
-            key_of_meanings(meanings - {"lesser"}, ending or own_unit or unit, part)
-            if found
-            else None
-        )
+        stated = ending or own_unit or unit
+        key = key_of_meanings(meanings - {"lesser"}, stated, part) if found else None
         if key := key or _keys_in_words().get(_in_words(" ".join(words[:cut]))):
             return Label(key, ending or own_unit, meanings)
     return Label(None, own_unit, frozenset(known_meanings(words, "train")) - {"filler"})
@@ -122,17 +107,12 @@ def key_of_meanings(meanings: frozenset[str], unit: str, part: str = "") -> str 
         if fitting := [key for key in (*exact, *by_unit) if unit and fits(unit, key)]:
             return fitting[0]
         # A unit that does not fit is reported as such, if the label leaves no doubt of its key.
-        if exact and (not unit or _is_plain_to_see(exact[0], meanings)):
+        is_sure = exact and (exact[0] in _SURE or _ending(exact[0])[1] in meanings - {"energy"})
+        if exact and (is_sure or not unit):
             return exact[0]
         if by_unit and not unit and len(meanings) == 1:
             return by_unit[0]
     return None
-
-
-def _is_plain_to_see(key: str, meanings: frozenset[str]) -> bool:
-    return key in (*davis.FIELDS, "name", "ignore", FORMULA) or _ending(key)[1] in meanings - {
-        "energy"
-    }
 
 
 def _without_brackets(label: str) -> tuple[str, str, bool]:
@@ -161,13 +141,10 @@ def _rules() -> dict[str, list[frozenset[str]]]:
 def _own_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for key, field in model.model_fields.items():
         kinds = [kind for kind in get_args(field.annotation) if isinstance(kind, type)]
+        is_given = key not in (*SET_BY_READERS, "refit_mass_t") and "losses" not in prefix
         if inner := [kind for kind in kinds if issubclass(kind, BaseModel)]:
             yield from _own_keys(inner[0], f"{key}.")
-        elif (
-            key not in (*SET_BY_READERS, "refit_mass_t")
-            and not isinstance(field.default, tuple)
-            and "losses" not in prefix
-        ):
+        elif is_given and not isinstance(field.default, tuple):
             yield prefix + key
 
 

@@ -7,11 +7,14 @@ from railopt.io import davis
 from railopt.io.quantities import scaled
 from railopt.io.tables.cells import is_blank, parse, text_of, tidy
 from railopt.io.tables.sheets import UNREADABLE, Cell, Labelled
-from railopt.io.tables.train.labels import OWN_UNIT, PLAIN, quantity_of
+from railopt.io.tables.train.labels import OWN_UNIT, quantity_of
+from railopt.io.tables.vocabulary import meanings_of, words_of
 
 _ABOUT = re.compile(r"^(?:[~≈≥≤<>=]+|(?:about|approx|ca|circa|max|env|约|約)\.?) ?", re.IGNORECASE)
-_TIMES = re.compile(r"(\d{1,2}) ?[x×*] ?(?=\d)")
-_AFTERTHOUGHT = re.compile(r" \((?![^()]*/[hs]\)$)[^()]*\)$| \(\d[^()]*\)$| ?= ?\d.*")
+_TIMES = re.compile(r"(\d{1,4}) ?[x×*@] ?(?=\d)")
+_AFTERTHOUGHT = re.compile(
+    r" \((?![^()]*/[hs]\)$)[^()]*\)$| \(\d[^()]*\)$| ?= ?\d.*| \S{1,3} ?[\d,.]+ ?(rpm|\w+/min)$"
+)
 
 
 class Figure(NamedTuple):
@@ -23,15 +26,17 @@ class Figure(NamedTuple):
 
 
 def figure_in(cell: Cell, decimal_mark: str | None) -> Figure:
-    """A cell's figure, less an "about" before it or the same in other units after it."""
+    """A cell's figure, less an "about" before it, and words or other units after it."""
     if isinstance(cell, float):
         return Figure(1, cell, cell.label if isinstance(cell, Labelled) else "")
     if cell in UNREADABLE:
         raise ValueError(UNREADABLE[cell])
     text = _AFTERTHOUGHT.sub("", _ABOUT.sub("", tidy(cell)))
-    if found := _TIMES.match(text):
-        return Figure(int(found[1]), *parse(text[found.end() :], decimal_mark, cell))
-    return Figure(1, *parse(text, decimal_mark, cell))
+    found = _TIMES.match(text)
+    number, unit = parse(text[found.end() :] if found else text, decimal_mark, cell)
+    first, _, rest = unit.partition(" ")
+    is_padded = set(meanings_of(words_of(rest), "train") or ["unknown"]) <= {"filler", "max"}
+    return Figure(int(found[1]) if found else 1, number, first if is_padded else unit)
 
 
 def window_in(text: str) -> tuple[float, float]:
@@ -55,7 +60,7 @@ def in_own_unit(key: str, number: float, stated: list[str], mass_t: float = 1) -
     """``stated`` are the units in the cell, beside it and in its label, which must agree."""
     given = [unit for unit in stated if not is_blank(text_of(unit)) and unit != OWN_UNIT]
     factors = {_factor(key, unit, mass_t) for unit in given}
-    is_plain = quantity_of(key) is PLAIN and key not in davis.FIELDS
+    is_plain = "-" in quantity_of(key).factors and key not in davis.FIELDS
     if OWN_UNIT in stated and not (factors and is_plain):
         factors.add(1)
     if len(factors) > 1:
