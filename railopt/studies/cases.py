@@ -11,7 +11,8 @@ import pandas as pd
 from railopt.core.atomic import staging
 from railopt.core.errors import InputError
 from railopt.core.part import Part
-from railopt.io.load import BUNDLED, bundled_names, read_document
+from railopt.io.documents import read_document
+from railopt.io.load import BUNDLED, bundled_names
 from railopt.studies.common.result import Result, Row, recorded
 
 _REFERENCE = re.compile(r'^((?:track|train|curve) *= *")([\w-]+)"', re.MULTILINE)

@@ -8,8 +8,9 @@ from typing import ClassVar, Literal
 from railopt.core.atomic import write_text
 from railopt.core.errors import InputError
 from railopt.data.base import Case
+from railopt.data.source import Source
 from railopt.io.limits import MEGABYTE, MOST_FILE_BYTES
-from railopt.io.load import Source, bundled_names, input_files, load, references
+from railopt.io.load import bundled_names, input_files, load, references
 from railopt.io.native.writer import to_toml
 from railopt.io.ttobench.writer import to_ttobench
 from railopt.studies.common.result import Result, Row, recorded

@@ -75,3 +75,23 @@ def test_positions_that_end_their_rows_keep_their_chainage(read):
     limits = rows("From (km),To (km),Speed (km/h)|12,14.2,80")
     track = read(workbook({"Gradients": gradients, "Limits": limits}))
     assert track.gradients_permil == ((0, 3), (500, -5), (1500, 2))
+
+
+STATIONS = "Station,Distance (km),Speed limit (km/h)|A,0,80|B,{},80|C,{},80|D,{},80"
+
+
+def test_a_short_running_total_is_read_and_the_other_reading_shown(read):
+    track = read(STATIONS.format(4.2, 7.1, 11))
+    assert track.stops_m == (0, 4200, 7100, 11000)
+    assert "as the lengths of the rows 22.3 km" in track.notices[0]
+
+
+def test_legs_that_would_put_stations_side_by_side_are_asked_about(read):
+    with pytest.raises(InputError, match=r"make 1\.5 km, and as the lengths of the rows 4 km"):
+        read(STATIONS.format(1.2, 1.3, 1.5))
+
+
+def test_the_directions_of_rows_can_be_exchanged(read):
+    table = "Direction,From km,To km,Speed (km/h)|Both,0,2,90|EB,2,5,100|WB,2,5,60"
+    assert read(table).reverse_speed_limits_kmh == ((0, 90), (2000, 60))
+    assert read(table, columns="WB=speed limit").speed_limits_kmh == ((0, 90), (2000, 60))

@@ -183,7 +183,7 @@ def sheets(**others):
 REFUSED = {
     "'Vdop' is not understood.*Vdop=ignore": with_column("Vdop", 70, 50, ""),
     "'Zastavi' is not understood": with_column("Station,Zastavi", "A,ano", "M,ne", "B,ano"),
-    "'Kalle' is not understood": with_column("Kalle", "stoupá", "klesá", ""),
+    "'Rango' is not understood": with_column("Rango", "alto", "basso", ""),
     "'column D' is not understood": f"km;{V};{G}|0;80;5;70|1;60;-8;50|3;;",
     "say which ones fall": f"{HEAD},Remarks|0,80,5,|1,60,8,falling to the river|3,,,",
     "may be the length of each row": f"{HEAD},Dlouhý|0,80,5,1|1,60,-8,2|3,60,0,4",

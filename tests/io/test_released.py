@@ -102,3 +102,13 @@ def test_only_the_column_at_fault_is_left_out(read):
     head = "km,speed_limit_kmh,gradient_permil,Electrified,Tunnel"
     track = read(f"{head}|0,60,5,partly,no|1,60,5,yes,yes|2,,,,")
     assert (track.electrified_m, track.tunnels) == (None, ((1000, 1000, 50),))
+
+
+def test_metres_beside_a_column_headed_ch_are_not_miles(read):
+    head = "Distance from start (m),Ch,speed_limit_kmh,gradient_permil"
+    assert read(f"{head}|0,25,100,0|2400,51,60,0").length_m == 2400
+
+
+def test_a_plain_height_does_not_give_way_to_a_further_column(read):
+    track = read("km,speed_limit_kmh,Height (m),Rail level (m)|0,60,100,7|1,60,105,50")
+    assert track.gradients_permil == ((0, 5),)

@@ -85,3 +85,12 @@ def test_a_line_and_its_timetable_in_one_file(saved):
     for content in (in_sheets, in_columns):
         assert railopt.load(saved(content)).length_m == 3000
         assert railopt.load_journey(saved(content)).calls[1].arrival == "08:04:00"
+
+
+def test_a_timetable_beside_a_line_is_taken_or_named(read, saved):
+    line, times = "Station,km,Vmax (km/h)|A,0,80|B,3,", "Station,Arrival,Departure|A,,8:00|B,8:05,"
+    track = railopt.load_track(f"{saved(line, 'line.csv')}+{saved(times, 'times.csv')}")
+    assert [call.arrival for call in track.timetable.calls] == [None, "08:05:00"]
+    track = read(workbook({"Line": rows(line), "Times": rows(times)}))
+    assert track.timetable is None
+    assert "'Times' (a timetable" in " ".join(track.notices)

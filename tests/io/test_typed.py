@@ -39,7 +39,15 @@ def assert_holds(case, key, right):
         padded = [[call[0], *t, None, None][:4] for call, t in zip(right, times, strict=True)]
         assert calls_of(case) == padded
         return
-    if key in ("t", "time_s"):
+    if key == "notice":
+        assert right in " ".join(case.notices)
+        return
+    if key == "times":
+        assert [time for call in case.times_s() for time in call if time is not None] == right
+        return
+    if key == "stations":
+        found = [call.station for call in case.calls]
+    elif key in ("t", "time_s"):
         found = [time - case.time_s[0] for time in case.time_s]
     elif key == "flow":
         found = [fuel / case.kwh_in(case.measured_in) for fuel in case.fuel_kw[-len(right) :]]

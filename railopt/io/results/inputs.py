@@ -11,7 +11,8 @@ from railopt.core.errors import InputError
 from railopt.core.notices import without_notices
 from railopt.data.base import Case
 from railopt.io.case_files import Input, linked_texts
-from railopt.io.load import load, read_document
+from railopt.io.documents import read_document
+from railopt.io.load import load
 
 INPUTS_FOLDER = "inputs-as-used"
 

@@ -4,7 +4,8 @@ import math
 import re
 import reprlib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, takewhile
 
 from railopt.core.shell import shell_word
 from railopt.io import quantities as units
@@ -29,6 +30,8 @@ _TYPOGRAPHY = str.maketrans(
     "−–’\xa0\u202f\u2009＋－．，：０１２３４５６７８９", "--'   +-.,:0123456789", "\u200b\ufeff"
 )
 FOOTNOTE_MARK = re.compile(r"(?<=[\d)])(?<!/[hs]\))(?: ?[*†‡¹²³⁴-⁹⁾]+| \[\w\])$")
+# A bare hyphen is tried last, since names have hyphens too.
+_LEG_JOINTS = (re.compile(r" (?:-|/|to) | ?(?:->|[–—→>~～至]) ?"), re.compile(" ?- ?"))
 _LONGEST_NUMBER = 60
 
 
@@ -56,6 +59,15 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.15g}"
     return unicodedata.normalize("NFC", " ".join(cell.split()))
+
+
+def legs_in(cells: Sequence[Cell]) -> list[list[str]]:
+    """The two names in each cell, if each leg goes on from the last, as A-B and B-C do."""
+    for joint in _LEG_JOINTS if cells[1:] and not is_value(cells[0]) else ():
+        legs = list(takewhile(lambda names: len(names) == 2, map(joint.split, map(str, cells))))
+        if len(legs) == len(cells) and all(a[1] == b[0] for a, b in pairwise(legs)):
+            return legs
+    return []
 
 
 def quoted(text: str) -> str:

@@ -123,7 +123,8 @@ class Tables:
         limited = [name for name in names if any(b.has(roles.LIMIT) for b in by_sheet[name])]
         if as_one_line or len(limited) < 2:
             name = next(iter(limited or names), "")
-            return [Entry(name, Track, partial(self._track, blocks, []))] if blocks else []
+            build = self._joined_track if as_one_line else partial(self._track, blocks, [])
+            return [Entry(name, Track, build)] if blocks else []
         shared = [name for name in names if name not in limited]
         return [Entry(n, Track, partial(self._track, by_sheet[n], shared)) for n in limited]
 
@@ -140,6 +141,16 @@ class Tables:
         self._passed_over |= dict.fromkeys(unplaced, "it may belong to another line")
         labelled = self._labelled(source, blocks)
         return read_what_is_plain(source, labelled, partial(track.read, source))
+
+    def _joined_track(self, source: str) -> Case:
+        """A timetable that is joined to a line with + is the track's own, as a GTFS trip's is."""
+        line = self._track(self.blocks[Track], [], source)
+        apart = [block for block in self.blocks.get(Timetable, []) if block not in self.blocks[Track]]
+        if len(apart) != 1:
+            return line
+        times = self._read_alone(Timetable, apart[0].sheet.name, apart[0].sheet.label)
+        both = {"notices": line.notices + times.notices, "mapping": line.mapping + times.mapping}
+        return line.model_copy(update={"timetable": times, **both})
 
     def _trains(self) -> list[Entry]:
         return [
@@ -170,6 +181,10 @@ class Tables:
         """The case, with what became of the sheets that are not read."""
         case = entry.build(source)
         left = self._passed_over | {sheet.name: "it is not understood" for sheet in self._unknown}
+        if isinstance(case, Track) and not case.timetable:
+            timed = {block.sheet.name for block in self.blocks.get(Timetable, [])}
+            apart = timed - {block.sheet.name for block in self.blocks[Track]}
+            left |= dict.fromkeys(sorted(apart), "a timetable, which --journey takes")
         sheets = [Assignment(self.label, name, IGNORE, why=why) for name, why in left.items()]
         case = case.model_copy(update={"mapping": (*case.mapping, *sheets)})
         unused = [f"{name!r} ({why})" for name, why in left.items() if why != headings.GIVEN]

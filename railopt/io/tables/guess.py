@@ -1,16 +1,14 @@
 """Settling a table's mapping: the tools that every kind of table uses, and its doubts."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise, takewhile
 from typing import Any, TypeVar
 
 from railopt.core.errors import InputError
 from railopt.data.mapping import IGNORE, Assignment
 from railopt.io.tables import headings, roles
-from railopt.io.tables.cells import is_blank, is_value, quoted, text_of
+from railopt.io.tables.cells import is_blank, is_value, legs_in, quoted, text_of
 from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block
 from railopt.io.tables.roles import UNUSED, Role
@@ -20,8 +18,6 @@ from railopt.io.tables.vocabulary import mentioned
 # A dash is a fall in two of these, and no wire in the third.
 _DASH_COUNTS = (roles.SENSE, roles.DIRECTION, roles.WIRE)
 _MOST_DOUBTS = 20
-# A bare hyphen is tried last, since names have hyphens too.
-_LEG_JOINTS = (re.compile(r" (?:-|/|to) | ?(?:->|[–—→>~～至]) ?"), re.compile(" ?- ?"))
 _Value = TypeVar("_Value")
 
 
@@ -189,19 +185,15 @@ class Guess(Table):
             self.remarks = remarks
 
     def split_legs(self) -> None:
-        """Make two columns of one whose cells each go on from the last, as A-B and B-C do."""
-        for column in self.find(roles.UNKNOWN, roles.NAME, roles.STATION, roles.LENGTH):
-            cells = self.cells(column)
-            for joint in _LEG_JOINTS if not (column.is_given or is_value(cells[0])) else ():
-                legs = list(takewhile(lambda leg: len(leg) == 2, map(joint.split, map(str, cells))))
-                if len(legs) == len(cells) > 1 and all(a[1] == b[0] for a, b in pairwise(legs)):
-                    why, index = "it names legs that follow on", self.columns[-1].index + 1
-                    self._cells[column.index] = [start for start, _ in legs]
-                    self._cells[index] = [end for _, end in legs]
-                    self.assume(column, roles.STATION, why, None)
-                    ends = Column(roles.END_STATION, f"{column.heading} (end)", None, why)
-                    self.columns.append(replace(ends, index=index))
-                    return
+        """Make a column of legs, such as A-B and B-C, into one for each of their ends."""
+        others = [c for c in self.find(roles.UNKNOWN, roles.NAME, roles.LENGTH) if not c.is_given]
+        for column in self.find(roles.STATION) or others:
+            if not self.get(roles.END_STATION) and (legs := legs_in(self.cells(column))):
+                why, index = "it names legs that follow on", self.columns[-1].index + 1
+                self._cells[column.index], self._cells[index] = map(list, zip(*legs, strict=True))
+                self.assume(column, roles.STATION, why, None)
+                ends = headings.column_for(f"{column.heading} (end)", index, "")
+                self.columns.append(replace(ends, role=roles.END_STATION, why=why))
 
     def _question(self, column: Column, cause: str, row: int | None, *meanings: str) -> str:
         """A doubt with its place, unless it starts with that, and the flags that settle it."""

@@ -171,9 +171,8 @@ def suggestions(column: Column, choices: Sequence[Role]) -> list[str]:
     named = [column.hinted, *(_headed().get(frozenset({word}), [None])[-1] for word in words)]
     fitting = [role for role in choices if unit_among(heading, role) or not has_unit]
     likely = [role for role in fitting if role in named] or (fitting if has_unit else [])
-    return [
-        _as_meaning(heading, r) for r in sorted(likely, key=lambda r: r is not column.hinted)[:2]
-    ]
+    likely.sort(key=lambda role: role is not column.hinted)
+    return [_as_meaning(heading, role) for role in likely[:2]]
 
 
 def _as_meaning(heading: str, role: Role) -> str:

@@ -53,7 +53,7 @@ def sections_of(track: Track) -> pd.DataFrame:
     limits = (track.speed_limits_kmh, track.reverse_speed_limits_kmh, track.power_limits_kw)
     tables = (*limits, track.gradients_permil, track.curves_m)
     changes = {row[0] for rows in tables for row in rows if start < row[0] < end}
-    wires = [*(track.electrified_m or ()), *track.neutral_m]
+    wires = [*(track.wires_m or ()), *track.neutral_m]
     changes |= {edge for stretch in wires for edge in stretch if start < edge < end}
     positions = np.array(sorted({start, end, *changes}))
     within = np.minimum(positions, np.nextafter(end, 0))
@@ -77,9 +77,8 @@ def sections_of(track: Track) -> pd.DataFrame:
         radius = np.abs(held(track.curves_m)[:, 1:]).min(axis=1)
         columns["least_radius_m"] = np.where(np.isfinite(radius), radius, np.nan)
     frame = pd.DataFrame(columns)
-    if track.electrified_m is not None or track.neutral_m:
-        is_wired = track.electrified_m is None or _inside(track.electrified_m, within)
-        wire = np.where(is_wired, "yes", "no")
+    if track.wires_m is not None:
+        wire = np.where(_inside(track.wires_m, within), "yes", "no")
         frame["electrified"] = np.where(_inside(track.neutral_m, within), "neutral", wire)
     return frame
 

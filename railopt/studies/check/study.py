@@ -12,8 +12,9 @@ from railopt.core.errors import InputError
 from railopt.core.part import Part
 from railopt.core.shell import shell_word
 from railopt.data.base import Case
+from railopt.data.source import Source
 from railopt.io.contents import IncompleteError
-from railopt.io.load import Source, completed, load_case, open_source, references
+from railopt.io.load import completed, load_case, open_source, references
 from railopt.studies.check.descriptions import facts_of, gist_of, values_of
 from railopt.studies.check.frames import tables_of
 from railopt.studies.common.result import MAPPING_TITLE, Result, Row, recorded

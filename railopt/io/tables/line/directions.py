@@ -6,7 +6,7 @@ from dataclasses import replace
 from railopt.io.tables import roles
 from railopt.io.tables.cells import is_value, text_of
 from railopt.io.tables.guess import Guess
-from railopt.io.tables.headings import given_for
+from railopt.io.tables.headings import Column, given_for
 from railopt.io.tables.layout import Block
 from railopt.io.tables.line.guess_units import is_in_miles, positions_in
 from railopt.io.tables.roles import LIMIT, REVERSE_LIMIT
@@ -14,6 +14,8 @@ from railopt.io.tables.table import advice
 from railopt.io.tables.vocabulary import mentioned, says
 
 _WAYS = {"way", "rise", "fall", "onward", "increasing", "decreasing"}
+_MAY_NAME_WAYS = (roles.WAY, roles.DIRECTION, roles.UNKNOWN)
+_LIMITS = (LIMIT, REVERSE_LIMIT)
 
 
 def settle_directions(guess: Guess) -> None:
@@ -35,30 +37,29 @@ def settle_directions(guess: Guess) -> None:
 def by_direction(source: str, block: Block) -> list[Block]:
     """A table of limits alone as one table for each way, if a column names two ways."""
     lines = [line for line in block.lines if any(map(is_value, line.cells))]
-    for column in (
-        c for c in block.columns if c.role in (roles.WAY, roles.DIRECTION, roles.UNKNOWN)
-    ):
-        words = [text_of(line.at(column.index)) for line in lines]
-        ways = [word for word in dict.fromkeys(words) if not says(word, "both")]
-        if len(ways) != 2 or not all(mentioned(w, "headings") & {*_WAYS, "reverse"} for w in ways):
-            continue
-        guess = Guess(source, block, [own.role for own in block.columns])
-        ways.sort(key=lambda way: (not given_for(way), _is_back(guess, mentioned(way, "headings"))))
-        remark = (
-            f"the rows of {ways[0]!r} are taken for the run, and those of {ways[1]!r} for the way "
-            f"back; to exchange them, give {advice(ways[1], LIMIT.title)}"
-        )
-        sheet, blocks = block.sheet._replace(remarks=(*block.sheet.remarks, remark)), []
-        for role, own, other in ((LIMIT, *ways), (REVERSE_LIMIT, *ways[::-1])):
-            columns = [replace(c, role=role) if c.role is LIMIT else c for c in block.columns]
-            why = f"it chooses the rows of {own!r}"
-            columns[columns.index(column)] = replace(
-                column, role=roles.WAY, why=why, is_given=False
-            )
-            rows = [line for line in block.lines if text_of(line.at(column.index)) != other]
-            blocks.append(block._replace(sheet=sheet, columns=columns, lines=rows))
-        return blocks
+    for column in (column for column in block.columns if column.role in _MAY_NAME_WAYS):
+        words = dict.fromkeys(text_of(line.at(column.index)) for line in lines)
+        ways = [word for word in words if not says(word, "both")]
+        if len(ways) == 2 and all(mentioned(way, "headings") & {*_WAYS, "reverse"} for way in ways):
+            return _split(source, block, column, ways)
     return [block]
+
+
+def _split(source: str, block: Block, column: Column, ways: list[str]) -> list[Block]:
+    guess = Guess(source, block, [own.role for own in block.columns])
+    ways.sort(key=lambda way: (not given_for(way), _is_back(guess, mentioned(way, "headings"))))
+    remark = (
+        f"the rows of {ways[0]!r} are taken for the run, and those of {ways[1]!r} for the way "
+        f"back; to exchange them, give {advice(ways[1], LIMIT.title)}"
+    )
+    sheet, blocks = block.sheet._replace(remarks=(*block.sheet.remarks, remark)), []
+    for role, own, other in ((LIMIT, *ways), (REVERSE_LIMIT, *ways[::-1])):
+        columns = [replace(c, role=role) if c.role in _LIMITS else c for c in block.columns]
+        chooser = replace(column, role=roles.WAY, why=f"the rows of {own!r}", is_given=False)
+        columns[columns.index(column)] = chooser
+        rows = [line for line in block.lines if text_of(line.at(column.index)) != other]
+        blocks.append(block._replace(sheet=sheet, columns=columns, lines=rows))
+    return blocks
 
 
 def _is_back(guess: Guess, meanings: Set[str]) -> bool:

@@ -39,7 +39,7 @@ _VOLTAGE_IN_TEXT = re.compile(r"\d ?k?V\b")
 
 def guess_line(source: str, block: Block) -> list[Guess]:
     """Settle every column of one table, which makes two if its rows are for two directions."""
-    is_of_limits = subjects_of(block.columns) == {"limit"}
+    is_of_limits = subjects_of(block.columns) in ({"limit"}, {"reverse limit"})
     blocks = by_direction(source, block) if is_of_limits else [block]
     return [_guess(source, own) for own in blocks]
 
@@ -47,7 +47,7 @@ def guess_line(source: str, block: Block) -> list[Guess]:
 def _guess(source: str, block: Block) -> Guess:
     guess, topics = Guess(source, block, CHOICES), topics_of(block)
     is_of_points = any(not column.is_vague for column in guess.find(roles.POSITION, roles.START))
-    if not guess.get(roles.STATION) and (guess.get(roles.END, roles.LENGTH) or not is_of_points):
+    if guess.get(roles.END, roles.LENGTH) or not is_of_points:
         guess.split_legs()
     _recast_by_cells(guess, topics)
     _refuse_logged_run(guess)

@@ -9,7 +9,7 @@ from railopt.io.tables.headings import Column
 from railopt.io.tables.line.stations import refuse_two_ticks
 from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table
-from railopt.io.tables.vocabulary import mentioned, says
+from railopt.io.tables.vocabulary import meanings_of, mentioned, says, words_of
 
 Radii = tuple[float, float]
 STRAIGHT = (math.inf, math.inf)
@@ -140,7 +140,8 @@ def _wire_kind(cell: Cell) -> str | None:
         return "neutral"
     found = mentioned(text_of(cell), "cells")
     is_voltage = _VOLTAGE.search(text_of(cell)) and not found & {"neutral", "no", "not_served"}
-    if says(cell, "yes", "wired") or is_voltage:
+    is_named = set(meanings_of(words_of(text_of(cell)), "cells") or ()) == {"wired"}
+    if says(cell, "yes", "wired") or is_voltage or is_named:
         return "wired"
     raise ValueError(f"{quoted(str(cell))} should be yes, no, neutral or a voltage such as 25 kV")
 

@@ -12,7 +12,7 @@ from railopt.data.train import Train
 from railopt.io import davis
 from railopt.io import quantities as units
 from railopt.io.quantities import Quantity
-from railopt.io.tables.vocabulary import known_meanings, meanings_of, mentioned, word_list, words_of
+from railopt.io.tables.vocabulary import is_term, known_meanings, meanings_of, mentioned, word_list, words_of
 
 _ENDINGS = {
     ending: (units.listed(section), word)
@@ -118,7 +118,7 @@ def key_of_meanings(meanings: frozenset[str], unit: str, part: str = "") -> str 
 def _without_brackets(label: str) -> tuple[str, str, bool]:
     """A label's words, its unit, and whether it holds only in a case such as "(0-40 km/h)"."""
     inner = [text.strip() for text in _BRACKETS.findall(label)]
-    unit = next((text for text in inner if keys_in(text)), "")
+    unit = next((t for t in inner if keys_in(t) and not is_term(t, "train", "passenger")), "")
     others = [text for text in inner if text != unit]
     known = [text for text in others if meanings_of(words_of(text), "train") is not None]
     cases = [
