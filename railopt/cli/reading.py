@@ -5,34 +5,19 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from typer import Option
-
+from railopt.cli.options import flag
 from railopt.io.options import reading, take_read_options
 
-_TABLES = {
-    "columns": Annotated[
-        list[str] | None,
-        Option(
-            "--columns",
-            metavar="MAP",
-            help='What columns or rows mean: "Vdop=speed limit (km/h), Owner=ignore".',
-        ),
-    ],
-    "encoding": Annotated[
-        str | None,
-        Option("--encoding", metavar="NAME", help="Code page of a file that is not Unicode."),
-    ],
+_EXAMPLE = '"Vdop=speed limit (km/h), Owner=ignore"'
+_TABLES: dict[str, tuple[Any, Any]] = {
+    "columns": (list[str], flag("--columns MAP", f"What columns or rows mean: {_EXAMPLE}.")),
+    "encoding": (str, flag("--encoding NAME", "Code page of a file that is not Unicode.")),
 }
 _TRACES = {
-    "smooth_s": Annotated[
-        float | None, Option("--smooth", metavar="S", help="Average a demand trace over this time.")
-    ],
-    "max_gap_s": Annotated[
-        float | None,
-        Option("--max-gap", metavar="S", help="Cut longer gaps out of a demand trace."),
-    ],
+    "smooth_s": (float, flag("--smooth S", "Average a demand trace over this time.")),
+    "max_gap_s": (float, flag("--max-gap S", "Cut longer gaps out of a demand trace.")),
 }
-_READ_NO_FILE = ("demo", "cases", "reproduce")
+_READ_NO_FILE = ("demo", "cases", "reproduce", "repeat")
 _READ_TRACES = ("check", "convert", "engines", "bench", "sweep")
 
 
@@ -40,7 +25,8 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """The command with the options that apply to it, which are held while it runs."""
     if command.__name__ in _READ_NO_FILE:
         return command
-    added = _TABLES | (_TRACES if command.__name__ in _READ_TRACES else {})
+    options = _TABLES | (_TRACES if command.__name__ in _READ_TRACES else {})
+    added = {name: Annotated[kind | None, option] for name, (kind, option) in options.items()}
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:

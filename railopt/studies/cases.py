@@ -58,9 +58,6 @@ class CasesResult(Result):
 
     __str__ = __repr__
 
-    def _repr_html_(self) -> str:
-        return self.shown_tables()["Bundled cases"].to_html(index=False)
-
 
 @recorded
 def cases(name: str | None = None, *, out: str | os.PathLike[str] | None = None) -> CasesResult:

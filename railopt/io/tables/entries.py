@@ -145,7 +145,9 @@ class Tables:
     def _joined_track(self, source: str) -> Case:
         """A timetable that is joined to a line with + is the track's own, as a GTFS trip's is."""
         line = self._track(self.blocks[Track], [], source)
-        apart = [block for block in self.blocks.get(Timetable, []) if block not in self.blocks[Track]]
+        apart = [
+            block for block in self.blocks.get(Timetable, []) if block not in self.blocks[Track]
+        ]
         if len(apart) != 1:
             return line
         times = self._read_alone(Timetable, apart[0].sheet.name, apart[0].sheet.label)

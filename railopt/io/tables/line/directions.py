@@ -53,7 +53,7 @@ def _split(source: str, block: Block, column: Column, ways: list[str]) -> list[B
         f"back; to exchange them, give {advice(ways[1], LIMIT.title)}"
     )
     sheet, blocks = block.sheet._replace(remarks=(*block.sheet.remarks, remark)), []
-    for role, own, other in ((LIMIT, *ways), (REVERSE_LIMIT, *ways[::-1])):
+    for role, own, other in zip(_LIMITS, ways, ways[::-1], strict=True):
         columns = [replace(c, role=role) if c.role in _LIMITS else c for c in block.columns]
         chooser = replace(column, role=roles.WAY, why=f"the rows of {own!r}", is_given=False)
         columns[columns.index(column)] = chooser

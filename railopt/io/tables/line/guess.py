@@ -21,6 +21,7 @@ from railopt.io.tables.line.guess_subjects import (
 )
 from railopt.io.tables.line.guess_units import is_english
 from railopt.io.tables.line.stations import doubt_closed_stops, may_be_names, settle_stations
+from railopt.io.tables.line.subjects import VOLTAGE_IN_TEXT
 from railopt.io.tables.roles import UNKNOWN
 from railopt.io.tables.table import advice
 from railopt.io.tables.vocabulary import mentioned, words_of
@@ -34,7 +35,6 @@ _VALUE_OF = {"limit": roles.LIMIT, "gradient": roles.GRADIENT, "curve": roles.RA
 _MATTERING_UNITS = ("km/h", "mph", "m/s", "‰", "1 in N", "kW", "MW")
 _LIMIT_STEPS_KMH = (5, 5 * 1.609344)
 _SPEED_IN_TEXT = re.compile(r"\d ?(km/h|kph|kmph|mph)", re.IGNORECASE)
-_VOLTAGE_IN_TEXT = re.compile(r"\d ?k?V\b")
 
 
 def guess_line(source: str, block: Block) -> list[Guess]:
@@ -170,7 +170,7 @@ def _looks_like(guess: Guess, column: Column) -> str | None:
     is_named = mentioned(column.heading, "headings") & headings.MATTERS
     if is_named or "matters" in mentioned(column.heading, "unknown"):
         return "its heading names something that changes the answer"
-    if any(_VOLTAGE_IN_TEXT.search(str(cell)) for cell in cells[:1000]):
+    if any(VOLTAGE_IN_TEXT.search(str(cell)) for cell in cells[:1000]):
         return "may say where the line is wired"
     if any(map(is_value, cells)):
         return _figures_look_like(guess, column)

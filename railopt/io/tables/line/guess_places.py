@@ -201,7 +201,7 @@ def _settle_bare_distance(guess: Guess, column: Column) -> None:
     may_be_legs = station is not None and (is_guessed or is_list) and 1 < len(legs) < 5
     steps = _steps_of(guess, column) or [0.0]
     is_crowded = min(steps) < min(_CLOSEST_STATIONS_M, max(steps) / 3)
-    are_alike = may_be_legs and legs[2:] and max(legs) < 3 * min(legs)
+    are_alike = may_be_legs and len(legs) == 3 and max(legs) < 3 * min(legs)
     # A last row that only ends the line has no use for a limit and a gradient of its own.
     last_two = [guess.cells(c)[-2:] for c in guess.columns if c.role in _DESCRIBING]
     ends_with_news = last_two and all(cells[-1] not in ("", cells[0]) for cells in last_two)

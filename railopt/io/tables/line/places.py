@@ -120,10 +120,10 @@ class Places:
                 if mark and (back := backs[row]):
                     backs[row] = Mark(back.before, mark.after)
         stated, marked = stated_jumps(PositionColumn(table, self.column))
-        for jump, own_row in stated.items():
-            for marks in filter(None, (self._from, self._to)):
-                if own_row is not None and (mark := marks[own_row]) and mark.before in jump:
-                    marks[own_row] = jump
+        for jump, row in ((jump, row) for jump, row in stated.items() if row is not None):
+            for marks in (self._from, self._to):
+                if marks and (mark := marks[row]) and mark.before in jump:
+                    marks[row] = jump
         for row, text in marked.items():
             if not self._pin_marked(row, set(marked)):
                 cause = f"{quoted(text)} marks a jump in the chainage; write its two sides in the "

@@ -4,7 +4,7 @@ import math
 import re
 
 from railopt.io.tables import roles
-from railopt.io.tables.cells import is_blank, is_plain, quoted, read_number, text_of
+from railopt.io.tables.cells import is_blank, quoted, read_number, text_of
 from railopt.io.tables.headings import Column
 from railopt.io.tables.line.stations import refuse_two_ticks
 from railopt.io.tables.sheets import Cell
@@ -14,6 +14,7 @@ from railopt.io.tables.vocabulary import meanings_of, mentioned, says, words_of
 Radii = tuple[float, float]
 STRAIGHT = (math.inf, math.inf)
 _ASSUMED_TUNNEL_M2 = 50.0
+VOLTAGE_IN_TEXT = re.compile(r"\d ?k?V\b")
 _VOLTAGE = re.compile(r"([1-9][\d.,]*(?: \d{3})?) ?k?v(?![a-z]{3}|a\b)|^(3|[1-9][\d.,]+)$", re.I)
 
 
@@ -76,7 +77,7 @@ def wires(table: Table, column: Column, rows: int, holds_blanks: bool) -> list[s
 
 def names_supplies(cells: list[Cell]) -> bool:
     """Whether cells tell of wires by themselves, as "25 kV" and "Diesel" do."""
-    live = {c for c in cells if says(c, "wired") or (_VOLTAGE.search(str(c)) and not is_plain(c))}
+    live = {c for c in cells if says(c, "wired") or VOLTAGE_IN_TEXT.search(str(c))}
     return bool(live) and all(c in live or says(c, "unwired", "neutral", "no") for c in cells)
 
 

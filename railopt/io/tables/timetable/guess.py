@@ -32,7 +32,7 @@ def is_timetable(block: Block) -> bool:
     names = block.has(roles.STATION, roles.NAME, roles.STOP, roles.POSITION, roles.START)
     only_names = block.has(roles.STATION) and not block.has(roles.LIMIT, roles.GRADIENT)
     has_times = block.has(CLOCK, EVENT, RUN) or (only_names and has_clock_times(block.lines))
-    is_of_legs = block.has(RUN) and not block.has(roles.LIMIT, roles.GRADIENT)
+    is_of_legs = block.has(RUN) and not block.has(roles.LIMIT, roles.GRADIENT, roles.OUTPUT)
     return block.has(ARRIVAL, DEPARTURE) or (names and has_times) or is_of_legs
 
 

@@ -12,7 +12,14 @@ from railopt.data.train import Train
 from railopt.io import davis
 from railopt.io import quantities as units
 from railopt.io.quantities import Quantity
-from railopt.io.tables.vocabulary import is_term, known_meanings, meanings_of, mentioned, word_list, words_of
+from railopt.io.tables.vocabulary import (
+    is_term,
+    known_meanings,
+    meanings_of,
+    mentioned,
+    word_list,
+    words_of,
+)
 
 _ENDINGS = {
     ending: (units.listed(section), word)
