@@ -106,10 +106,6 @@ class Battery(Input):
         if 2 * self.resistive_loss_at_1c * c_rate >= self.charge_efficiency:
             cause = f"at the charging limit of {c_rate:.3g} C, more power would store less energy"
             raise FieldError("resistive_loss_at_1c", cause)
-        return self
-
-    @model_validator(mode="after")
-    def _check_taper(self) -> Self:
         if len(self.charge_taper) == 1:
             cause = "needs at least two rows, such as [[0.8, 1], [1, 0.2]]"
             raise FieldError("charge_taper", cause)

@@ -32,6 +32,10 @@ Acceleration = Annotated[Number, Field(ge=0.01, le=10)]
 Effort = tuple[tuple[NonNegative, NonNegative], ...]
 
 
+def _peak(rows: Effort) -> float | None:
+    return max((row[1] for row in rows), default=None)
+
+
 class Train(Case):
     """A train. Forces and powers are at the wheel; a limit left as ``None`` does not apply."""
 
@@ -192,7 +196,7 @@ class Train(Case):
         has_force = "max_regen_force_kn" in self.model_fields_set or self.regen_effort_kn
         if self.max_regen_power_kw and not has_force:
             raise FieldError("max_regen_force_kn", "missing, though a braking power is given")
-        friction = max((row[1] for row in self.friction_effort_kn), default=None)
+        friction = _peak(self.friction_effort_kn)
         if 0 in (self.max_friction_force_kn, friction) and not self.peak_regen_kn:
             raise FieldError("max_friction_force_kn", "the train has no brake at all")
         brake_limits = (
@@ -237,7 +241,7 @@ class Train(Case):
             cause = "is not plausible; it gives N per kN, so Röckl's 0.65 is written 650"
             raise FieldError("curve_resistance_k", f"{self.curve_resistance_k:g} {cause}")
         speed, weight_kn = self.max_speed_kmh, self.mass_t * GRAVITY
-        tunnel = max((row[1] for row in self.tunnel_resistance_kn_per_kmh2), default=0.0)
+        tunnel = _peak(self.tunnel_resistance_kn_per_kmh2) or 0.0
         terms_kn = {
             "resistance_a_kn": self.resistance_a_kn,
             "resistance_b_kn_per_kmh": self.resistance_b_kn_per_kmh * speed,
@@ -254,15 +258,11 @@ class Train(Case):
 
     def _check_magnitudes(self) -> None:
         """Catch values given in a unit a thousand times off, by their ratio to the mass."""
-
-        def peak(rows: Effort) -> float | None:
-            return max((row[1] for row in rows), default=None)
-
         per_tonne = {
             "max_traction_force_kn": (self.max_traction_force_kn, "kN", 0.01, 20),
-            "tractive_effort_kn": (peak(self.tractive_effort_kn), "kN", 0.01, 20),
-            "regen_effort_kn": (peak(self.regen_effort_kn), "kN", 0.003, 20),
-            "friction_effort_kn": (peak(self.friction_effort_kn), "kN", 0.003, 100),
+            "tractive_effort_kn": (_peak(self.tractive_effort_kn), "kN", 0.01, 20),
+            "regen_effort_kn": (_peak(self.regen_effort_kn), "kN", 0.003, 20),
+            "friction_effort_kn": (_peak(self.friction_effort_kn), "kN", 0.003, 100),
             "max_traction_power_kw": (self.max_traction_power_kw, "kW", 0.05, 500),
             "max_regen_force_kn": (self.max_regen_force_kn, "kN", 0.003, 20),
             "max_regen_power_kw": (self.max_regen_power_kw, "kW", 0.05, 500),

@@ -103,5 +103,5 @@ def write_store(block: StoreBlock, flow: Flow, duration_s: Floats) -> None:
     """Give the block's free variables the values of a flow."""
     assign(block.charge_kw, np.maximum(-flow.power_kw, 0))
     assign(block.discharge_kw, np.maximum(flow.power_kw, 0))
-    assign(block.one_way.charging, 1.0 * (flow.power_kw < 0))
+    assign(block.one_way.charging, np.where(flow.power_kw < 0, 1.0, 0.0))
     assign(block.stored_kwh, flow.state)

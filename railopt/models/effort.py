@@ -113,8 +113,8 @@ class SmoothEffort:
         low, high = np.minimum(before, after), np.maximum(before, after)
         near, height = 3 * STEP_ROUNDING, np.zeros_like(low)
         for start, end, change in self._steps:
-            height += abs(change) * ((low < end + near) & (high > start - near))
-        return height * (high - low > 2 * near)
+            height[(low < end + near) & (high > start - near)] += abs(change)
+        return np.where(high - low > 2 * near, height, 0.0)
 
     def _outline(self, speed: Quantity) -> Quantity:
         force = self._at_rest + self._slope * speed

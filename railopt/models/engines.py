@@ -188,8 +188,7 @@ def start_from(model: Model, workload: Workload, plan: EngineSchedule) -> None:
     for name in ("power_kw", "running", "start", "weight", "in_piece"):
         for variable in getattr(block, name, {}).values():
             _offer(variable, 0)
-    fuel = engines.fuel_power(*plan)
-    started = np.diff(plan.running.astype(int), axis=0, prepend=0) > 0
+    fuel, started = engines.fuel_power(*plan), plan.starts
     pieces = convex_pieces(*engines.curve_of(0))
     piece_of = [c for c, piece in enumerate(pieces) for _ in piece[1:]]
     for i, e in enumerate(engines.numbers):

@@ -107,7 +107,7 @@ def start_sections(motion: Block, grid: TimeGrid) -> None:
     point, piece = np.array(list(block.covered_m), dtype=int).reshape(-1, 2).T
     assign(block.covered_m, np.clip(position[point] - line[piece], 0, np.diff(line)[piece]))
     point, piece = np.array(list(block.passed), dtype=int).reshape(-1, 2).T
-    assign(block.passed, 1.0 * (position[point] >= line[piece + 1]))
+    assign(block.passed, np.where(position[point] >= line[piece + 1], 1.0, 0.0))
     steps = np.array(list(block.line_kn), dtype=int)
     work = np.diff(route.integral(route.sections.line_force, position))
     assign(block.line_kn, work[steps] / np.diff(position)[steps] / KILO)

@@ -155,12 +155,8 @@ def _add_exact_curve(block: GeneratorBlock, curve: Generator, is_linear: bool) -
     ``beyond`` says whether a hinge is open. Either choice overstates H unless it is the right one,
     so fixing these binaries never makes a plan infeasible.
     """
-    exact, above, on, units = (
-        block.exact_curve,
-        curve.power_kw - curve.min_kw,
-        block.on,
-        curve.units,
-    )
+    exact, on, units = block.exact_curve, block.on, curve.units
+    above = curve.power_kw - curve.min_kw
     slopes = np.diff(curve.fuel_kw) / np.diff(above)
     bends = np.diff(slopes)
     down = np.flatnonzero(bends < -1e-9)
@@ -213,9 +209,8 @@ def thinned(generator: Generator) -> Generator:
 
 def _above_envelope(curve: Generator) -> Floats:
     """How far each corner lies above the convex envelope, as a share of the flow there."""
-    envelope = np.max(
-        [a + b * curve.power_kw for a, b in lines_below(curve.power_kw, curve.fuel_kw)], 0
-    )
+    lines = lines_below(curve.power_kw, curve.fuel_kw)
+    envelope = np.max([a + b * curve.power_kw for a, b in lines], axis=0)
     return np.asarray((curve.fuel_kw - envelope) / np.maximum(curve.fuel_kw, 1e-3))
 
 
@@ -243,15 +238,17 @@ def write_generator(block: GeneratorBlock, flow: Flow, duration_s: Floats) -> No
         assign(block.fuel_kw, curve.burn_kw(flow.power_kw, flow.running) - idling)
     if (exact := block.component("exact_curve")) is not None:
         hinge = _hinges_of(block, flow)
-        assign(exact.beyond, 1.0 * (hinge > 0))
+        assign(exact.beyond, np.where(hinge > 0, 1.0, 0.0))
         if exact.hinge_kw.ctype is pyo.Var:
             assign(exact.hinge_kw, hinge)
     if block.component("min_run") is not None:
         write_min_run(block.min_run, flow.running, duration_s)
     if block.component("ramp") is not None:
         rate = np.diff(above) / np.maximum((duration_s[:-1] + duration_s[1:]) / 2, 1e-9)
-        assign(block.rise_kw_per_s, np.maximum(rate, 0) if len(block.fall_kw_per_s) else rate)
-        assign(block.fall_kw_per_s, np.maximum(-rate, 0)[: len(block.fall_kw_per_s)])
+        if len(block.fall_kw_per_s):
+            assign(block.fall_kw_per_s, np.maximum(-rate, 0))
+            rate = np.maximum(rate, 0)
+        assign(block.rise_kw_per_s, rate)
 
 
 def integers_of(
@@ -261,7 +258,7 @@ def integers_of(
     pairs = list(zip(block.on.values(), flow.running.tolist(), strict=True))
     blocks = []
     if is_far_from_convex(block.source):
-        is_open = 1.0 * (_hinges_of(block, flow) > 0)
+        is_open = np.where(_hinges_of(block, flow) > 0, 1.0, 0.0)
         pairs += zip(block.exact_curve.beyond.values(), is_open.tolist(), strict=True)
         blocks.append(block.exact_curve)
     if block.component("min_run") is not None:

@@ -15,7 +15,7 @@ from railopt.models.effort import SmoothEffort
 from railopt.physics.motion.laws import has_loss_map
 from railopt.physics.motion.newton import conditions_at, force_between
 from railopt.physics.motion.route import Route
-from railopt.physics.motion.trajectory import Trajectory
+from railopt.physics.motion.trajectory import Trajectory, durations_between
 
 # A model of so many intervals takes about 2 GB.
 _MOST_INTERVALS, _MOST_WITH_A_MAP = 100_000, 35_000
@@ -57,7 +57,7 @@ class Grid:
 
     def durations(self, speed: Floats) -> Floats:
         """Of each interval, at these speeds of the points."""
-        return np.asarray(2 * self.length / (speed[:-1] + speed[1:]))
+        return durations_between(self.position, speed)
 
     def _speed_limits(self) -> Floats:
         route, sections, position = self.route, self.route.sections, self.position
@@ -162,6 +162,12 @@ def subdivide(grid: Floats, speed: Floats, parts: Floats) -> Floats:
         covered = 2 * elapsed * mean_speed / (speed[i] + speed[i + 1])
         cuts.append(grid[i] + covered * (grid[i + 1] - grid[i]))
     return with_points(grid, np.concatenate(cuts), _CLOSEST / 4)
+
+
+def no_steeper_than(values: Floats, ramp: Floats) -> Floats:
+    """The values, lowered until they change by no more than the rising ``ramp`` does."""
+    values = np.minimum.accumulate(values - ramp) + ramp
+    return np.asarray(np.minimum.accumulate((values + ramp)[::-1])[::-1] - ramp)
 
 
 def with_points(grid: Floats, extra: Floats, closest: float) -> Floats:

@@ -122,11 +122,8 @@ def own_rules(model: Model, powertrain: Powertrain) -> list[Block]:
     """The constraints and variables that the sources added to the blocks of their kinds."""
     blocks = [model.component(source.name) for source in powertrain.sources]
     parts = (block.component(name) for block in blocks for name in block.own_parts)
-    return [
-        part
-        for part in parts
-        if part is not None and part.ctype in (pyo.Constraint, pyo.Var, pyo.Block)
-    ]
+    kinds = pyo.Constraint, pyo.Var, pyo.Block
+    return [part for part in parts if part is not None and part.ctype in kinds]
 
 
 def left_out(model: Model, powertrain: Powertrain) -> list[Block]:

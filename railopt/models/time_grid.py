@@ -17,7 +17,7 @@ import numpy as np
 
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InputError
-from railopt.models.grid import line_points, switching_points, with_points
+from railopt.models.grid import line_points, no_steeper_than, switching_points, with_points
 from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.timing import departure_at, time_in_motion
 from railopt.physics.motion.trajectory import Trajectory
@@ -194,9 +194,7 @@ def _steps_wanted(
     step = np.minimum(longest, _SPEED_STEP * step_s / np.maximum(rate, 1e-9))
     at = np.minimum(np.searchsorted(middle, np.append(switches, 0.0)), len(step) - 1)
     step[at] = np.minimum(step[at], _AT_SWITCH * step_s)
-    slope = _GROWTH * middle
-    step = np.minimum.accumulate(step - slope) + slope
-    step = np.minimum.accumulate((step + slope)[::-1])[::-1] - slope
+    step = no_steeper_than(step, _GROWTH * middle)
     return clock, np.append(0.0, np.cumsum(np.diff(clock) / step))
 
 

@@ -103,7 +103,7 @@ def timing_of(model: Model, timing: Timing) -> Timing:
         return replace(timing, points=tuple(points))
     if timing.least_leg_times is not None:
         is_kept = [row.active for row in model.least_time.values()]
-        timing = replace(timing, least_leg_times=timing.least_leg_times * is_kept)
+        timing = replace(timing, least_leg_times=np.where(is_kept, timing.least_leg_times, 0.0))
     on_time = model.component("on_time")
     if on_time is not None and all(row.active for row in on_time.values()):
         return timing.lasting(pyo.value(model.running_time_s))

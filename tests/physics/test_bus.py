@@ -7,15 +7,14 @@ from railopt import InputError
 from railopt.data.engines import Engines, FuelCurve
 from railopt.data.powertrain import TYPICAL_CURVE, Battery, FuelCell, Pantograph
 from railopt.physics.power.battery import pack_of
-from railopt.physics.power.charger import Charger
 from railopt.physics.power.engines import engine_set
+from railopt.physics.power.feed import Charger, Wire
 from railopt.physics.power.fuel_cell import cell_of
 from railopt.physics.power.outline import Places
 from railopt.physics.power.powertrain import powertrain_of
 from railopt.physics.power.rules import follow_load, follow_wishes
 from railopt.physics.power.source import Flow, Load
 from railopt.physics.power.storage import Storage
-from railopt.physics.power.wire import Wire
 
 CELL = {"rated_power_kw": 300, "min_load": 0.1, "ramp_kw_per_s": 30, "start_up_kg": 0.01}
 

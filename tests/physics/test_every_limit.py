@@ -176,6 +176,14 @@ def test_the_cones_let_drag_slow_a_coasting_train_on_such_a_rise():
     assert steps.rate[steps.position > 850] == approx(coasting[steps.position > 850], rel=0.02)
 
 
+def test_an_averaged_gradient_leaves_the_rear_of_the_train_lower():
+    """The front climbs 10 m in the last 500 m, and the middle of a train of 400 m only 6 m."""
+    track, train = level_track(gradients_permil=[(0, 0), (1500, 20)]), ideal_train(length_m=400)
+    for is_averaged, climb in ((False, 10), (True, 6)):
+        run = railopt.simulate(track, train, average_gradient=is_averaged)
+        assert run.balance_kwh.potential == approx(981 * climb / 3600, rel=1e-3)
+
+
 def test_adhesion_limits_what_is_recovered_beside_a_friction_brake():
     """The driven 40 t pass 39.24 kN of the 98.1 kN that stop the train."""
     train = ideal_train(

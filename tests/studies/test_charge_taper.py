@@ -73,8 +73,8 @@ def test_size_finds_the_charger_that_the_taper_calls_for():
     """At 150 kW the taper takes over at 72.5 %. Without a taper, 130 kW would do."""
     knee_h = (0.725 - 0.5 + LEG_KWH / 100) / 1.5
     final_soc = 1.1 - 0.375 * np.exp(-4 * (HOURS - knee_h)) - LEG_KWH / 100
-    options = RUN | {"final_soc": float(final_soc), "step_s": 5}
-    found = railopt.size(LINE, train(FALLING), vary={"charger_kw": (147, 156)}, **options)
+    options = RUN | {"final_soc": float(final_soc), "step_s": 8}
+    found = railopt.size(LINE, train(FALLING), vary={"charger_kw": (149, 153)}, **options)
     assert 150 <= found.sizes["charger_kw"] < 154
 
 

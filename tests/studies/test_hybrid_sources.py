@@ -148,9 +148,9 @@ def spells_s(table):
 
 
 def test_engines_keep_their_minimum_run_time():
-    options = {"battery_kwh": 200, "supplement_pct": 15, "step_s": 6}
+    options = {"battery_kwh": 200, "supplement_pct": 15, "step_s": 8}
     free = run(LINE, DIESEL, **options)
-    held = run(LINE, DIESEL.replace(**{"engines.min_run_s": 70}), **options)
+    held = run(LINE, DIESEL, min_run_s=70, **options)
     assert spells_s(free.trajectory).min() < 60
     assert len(spells_s(held.trajectory))
     for table in (held.trajectory, held.equal_time, held.baseline):

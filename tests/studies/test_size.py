@@ -178,6 +178,27 @@ def test_a_method_of_ones_own_searches_the_places():
     assert (result.search.method.lower(), result.charge_at) == ("climber", (2,))
 
 
+def test_a_generator_of_ones_own_is_sized_for_the_power_that_its_own_mass_asks():
+    """With all power from it, a run at that limit of power and that mass just keeps the time."""
+    fuel = railopt.Fuel("methanol", "kg")
+    apu = railopt.Generator(name="apu", fuel=fuel, kwh_per_unit=5, power_kw=[0, 1], fuel_kw=[0, 2])
+    sized = {"vary": {"apu.rated_kw": (20, 900)}, "kg_per": {"apu.rated_kw": 100}}
+    result = size(ONE_LEG, ideal_train(), sources=[apu], time_s=110.0, step_s=3, **sized)
+    rated_kw = result.sizes["apu.rated_kw"]
+    assert result.mass_t == pytest.approx(100 + rated_kw / 10)
+    same = ideal_train(max_traction_power_kw=rated_kw).replace(mass_t=result.mass_t)
+    assert railopt.simulate(ONE_LEG, same).running_time_s == pytest.approx(109.7, abs=0.5)
+
+
+def test_an_efficiency_is_sized_by_trials_of_the_full_model():
+    store = railopt.Storage(
+        name="lto", capacity_kwh=2, initial_kwh=2, charge_kw=1, discharge_kw=2e3
+    )
+    vary = {"lto.discharge_efficiency": (0.3, 1)}
+    result = size(ONE_LEG, ideal_train(), sources=[store], vary=vary, time_s=110.0, step_s=3)
+    assert result.sizes["lto.discharge_efficiency"] == pytest.approx(LEG_KWH / 2, rel=0.015)
+
+
 HILL = level_track(3000.0, gradients_permil=[(0, 0), (1200, 20), (2000, 0)])
 WIRED = ideal_train(
     resistance_a_kn=2.0,
@@ -216,7 +237,7 @@ def test_mayfly_is_as_good_as_an_exhaustive_grid(grid):
 
 
 def test_the_front_follows_an_exhaustive_grid(grid):
-    result = size(HILL, WIRED, time_s=240.0, vary=BOTH, evaluations=14)
+    result = size(HILL, WIRED, time_s=240.0, vary=BOTH, evaluations=12)
     front = result.front
     assert (np.diff(front["wire_km"]) > 0).all()
     assert (np.diff(front["battery_kwh"]) < 0).all()

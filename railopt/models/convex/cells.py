@@ -1,6 +1,6 @@
 """The pieces of line that the convex model takes means over."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from railopt.core.arrays import Floats, Ints
 from railopt.physics.motion.trajectory import Trajectory
 
 
-@dataclass(frozen=True)
-class Profile:
+class CellMeans(NamedTuple):
     """A run's mean of v² in each cell, its time there, and the highest speed of the interval."""
 
     square: Floats
@@ -41,7 +40,7 @@ class Cells:
         cuts = np.union1d(self.grid, edges)
         return self._highest(cuts, between[_piece_at(edges, cuts)])
 
-    def profile(self, run: Trajectory) -> Profile:
+    def profile(self, run: Trajectory) -> CellMeans:
         """Sum a run up."""
         cuts = np.union1d(self.grid, run.position)
         speed, length = run.speed_at(cuts), np.diff(cuts)
@@ -52,7 +51,9 @@ class Cells:
         )
         time = 2 * length / both
         times = self._shared(cuts, time, time * (2 * before + after) / (3 * both))
-        return Profile(squares / self.length, times, self._highest(cuts, np.maximum(before, after)))
+        return CellMeans(
+            squares / self.length, times, self._highest(cuts, np.maximum(before, after))
+        )
 
     def _highest(self, cuts: Floats, values: Floats) -> Floats:
         firsts = np.searchsorted(cuts, self.grid[:-1])
@@ -65,9 +66,8 @@ class Cells:
         if self.per_interval == 1:
             return whole
         behind = cuts[:-1] - self.grid[_piece_at(self.grid, cuts)]
-        late = np.add.reduceat(amount * behind + moment * np.diff(cuts), firsts) / np.diff(
-            self.grid
-        )
+        moments = np.add.reduceat(amount * behind + moment * np.diff(cuts), firsts)
+        late = moments / np.diff(self.grid)
         return np.column_stack([whole - late, late]).ravel()
 
 

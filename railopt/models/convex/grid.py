@@ -3,7 +3,7 @@
 import numpy as np
 
 from railopt.core.arrays import Floats
-from railopt.models.grid import choose_grid, filled, with_points
+from railopt.models.grid import choose_grid, filled, no_steeper_than, with_points
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.timing import Timing
 from railopt.physics.motion.trajectory import Trajectory
@@ -48,17 +48,13 @@ def grid_around(run: Trajectory, fastest: Trajectory, marks: Floats, fineness: f
     by_speed = roots * np.sqrt(roots.sum() / (4 * _HIDDEN_TIME * time.sum()))
 
     force = (run.force / run.conditions.inertia)[moving]
-    jump = np.abs(np.diff(force, prepend=force[0])) * (before > 0)
+    jump = np.where(before > 0, np.abs(np.diff(force, prepend=force[0])), 0.0)
     jump[1:] *= np.maximum(weight[1:], weight[:-1])
     longest = np.minimum(_AT_A_SWITCH * np.sqrt(speed / np.maximum(jump, 1e-9)), _LONGEST)
-    clock = _GROWTH * np.cumsum(time)
-    longest = np.minimum(
-        np.minimum.accumulate(longest - clock) + clock,
-        np.minimum.accumulate((longest + clock)[::-1])[::-1] - clock,
-    )
+    longest = no_steeper_than(longest, _GROWTH * np.cumsum(time))
 
     wanted = np.append(0.0, np.cumsum(np.maximum(by_speed, time / longest))) * fineness
     # Within an interval, pulling and braking could cancel where the real train must do both.
-    modes = np.sign(force) * (np.abs(force) > _COASTING)
+    modes = np.where(np.abs(force) > _COASTING, np.sign(force), 0.0)
     grid = with_points(fixed_points(fastest.route, marks), position[1:-1][np.diff(modes) != 0], 0.5)
     return filled(grid, position, wanted)

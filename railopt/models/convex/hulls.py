@@ -49,9 +49,10 @@ def planes_below(vehicle: Vehicle, touching: Floats) -> list[tuple[float, Floats
     pulling, braking = (
         limit(vehicle, speed) * np.linspace(0, 1, LOADS) for limit in (traction_limit, regen_limit)
     )
-    sides = [(pulling, bus_power(vehicle, pulling, 0 * pulling, speed) / speed)]
+    no_force = np.zeros_like(pulling)
+    sides = [(pulling, bus_power(vehicle, pulling, no_force, speed) / speed)]
     if vehicle.regen_force > 0:
-        sides.append((-braking, bus_power(vehicle, 0 * braking, braking, speed) / speed))
+        sides.append((-braking, bus_power(vehicle, no_force, braking, speed) / speed))
     shares, slopes = np.linspace(0.03, 0.97, _SLOPES), []
     for force, energy in sides:
         is_usual = (speed > 0.1 * vehicle.max_speed) & (np.diff(force) != 0)

@@ -89,16 +89,14 @@ def room_under_planes(
         rows, parts = np.nonzero(np.isfinite(slopes))
         span, time, slope = spans[rows], times[rows], slopes[rows, parts]
         intercepts = travel.intercepts(time, slope)
-        most = (hours[span] - time) * np.where(
-            may_be_longer[rows], travel.fastest, 0.0
-        ) + intercepts
+        pace_beyond = np.where(may_be_longer[rows], travel.fastest, 0.0)
+        most = (hours[span] - time) * pace_beyond + intercepts
         further_h = np.where(may_be_longer[rows], like_h[span] - time, 0.0)
         for share, each in grown:
             if (larger := _travel(each, sign)) is not None:
                 higher = larger.intercepts(time, slope) - intercepts
-                most += share.repeat(len(span)) * (
-                    higher + (larger.fastest - travel.fastest) * further_h
-                )
+                higher += (larger.fastest - travel.fastest) * further_h
+                most += share.repeat(len(span)) * higher
         rooms.append(most + sign * (slope * start[span] - change[span]))
     return rooms
 

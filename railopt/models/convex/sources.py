@@ -1,7 +1,7 @@
 """Sources on a bus in the convex model, each known only by its outline."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Protocol, cast
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from railopt.models.convex.level_limits import room_under_planes
 from railopt.models.convex.steps import Steps
 from railopt.physics.power.outline import Outline, Store
 
+_Figure = float | Floats
 _Grown = Sequence[tuple[Affine, Outline]]
 
 
@@ -45,7 +46,7 @@ def add_outlined_sources(
     return cost
 
 
-def _gain(base: Any, grown: Iterable[tuple[Affine, Any]], count: int) -> Affine:
+def _gain(base: _Figure, grown: Iterable[tuple[Affine, _Figure]], count: int) -> Affine:
     """What a number, or an array, gains by the changes of size."""
     gains = (share.repeat(count) * (value - base) for share, value in grown)
     return sum(gains, Affine(np.zeros(count)))
@@ -78,19 +79,17 @@ def outlined_source_block(outline: Outline, steps: Steps, grown: _Grown = ()) ->
         block.running = at_least_zero(hours - on_h)
         least = np.maximum(least, outline.min_kw)
 
-    def gained_kwh(part: Callable[[Outline], Any]) -> Affine:
+    def gained_kwh(part: Callable[[Outline], _Figure]) -> Affine:
         changed = ((share, part(each)) for share, each in grown)
         return _gain(part(outline), changed, count) * (steps.like_s / HOUR)
 
     is_there, usable_h = reach[0] < reach[1], steps.usable / HOUR
-    spare = [
-        most * usable_h + gained_kwh(lambda each: each.most_kw) - energy,
-        energy - least * (on_h if outline.min_kw else usable_h) - gained_kwh(lambda e: e.least_kw),
-    ]
-    if outline.min_kw:
-        # Where waiting counts, this is the tighter of the two upper limits.
-        on_limit = most * on_h + gained_kwh(lambda each: each.most_kw) - energy
-        spare = [on_limit, *spare] if steps.is_strict else [on_limit, spare[1]]
+    # A source gives power while it is on, and in a strict model only in the time that is usable.
+    giving_h = [on_h] if outline.min_kw else [usable_h]
+    if outline.min_kw and steps.is_strict:
+        giving_h.append(usable_h)
+    spare = [most * time + gained_kwh(lambda each: each.most_kw) - energy for time in giving_h]
+    spare.append(energy - least * giving_h[0] - gained_kwh(lambda each: each.least_kw))
     block.rating = at_least_zero(*(rows[is_there] for rows in spare))
     peak = float(np.abs([least, most]).max())
     lines = [

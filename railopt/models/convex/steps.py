@@ -77,7 +77,8 @@ class Steps:
             return per_step
         firsts = np.flatnonzero(self._starts_span)
         has_second = self.is_moving[firsts]
-        return per_step[firsts] + per_step[firsts + has_second] * has_second
+        seconds = np.where(has_second, firsts + 1, firsts)
+        return per_step[firsts] + per_step[seconds] * np.where(has_second, 1.0, 0.0)
 
     def places(self) -> Places:
         """Where the train is in each."""

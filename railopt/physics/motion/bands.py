@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.core.arrays import Floats, Ints, kernel, law
-from railopt.physics.motion.course import Course, electric_only
+from railopt.physics.motion.course import GuardedCourse, electric_only
 from railopt.physics.motion.flat_out import with_room
 from railopt.physics.motion.laws import Vehicle, source_energy
 from railopt.physics.motion.limits import applied_force, recovered_force, regen_limit
@@ -72,7 +72,12 @@ class Steered:
 
 
 def steer(
-    vehicle: Vehicle, course: Course, bands: list[Band], start: float, end: float, speed: float
+    vehicle: Vehicle,
+    course: GuardedCourse,
+    bands: list[Band],
+    start: float,
+    end: float,
+    speed: float,
 ) -> Steered:
     """Drive between two edges of a course, from this speed."""
     first, last = np.searchsorted(course.edges, [start, end]).tolist()
@@ -81,7 +86,12 @@ def steer(
 
 
 def steer_again(
-    vehicle: Vehicle, course: Course, bands: list[Band], run: Steered, start: float, end: float
+    vehicle: Vehicle,
+    course: GuardedCourse,
+    bands: list[Band],
+    run: Steered,
+    start: float,
+    end: float,
 ) -> Steered:
     """A run of the whole course anew, after a change between these two positions."""
     at_edges = np.searchsorted(run.position, course.edges)
@@ -95,7 +105,7 @@ def steer_again(
 
 def _steered(
     vehicle: Vehicle,
-    course: Course,
+    course: GuardedCourse,
     bands: list[Band],
     first: int,
     last: int,
@@ -139,7 +149,7 @@ def tuned(
 def _steer(
     vehicle: Vehicle,
     electric: Vehicle,
-    course: Course,
+    course: GuardedCourse,
     bands: Floats,
     first: int,
     last: int,
@@ -152,11 +162,8 @@ def _steer(
     band, is_forced = -1, False
     band_low, band_high, slowing = 0.0, np.inf, COAST
     for i in range(first, last):
-        here, position, finish = (
-            conditions_at(course.along, i),
-            course.edges[i],
-            course.edges[i + 1],
-        )
+        here = conditions_at(course.along, i)
+        position, finish = course.edges[i], course.edges[i + 1]
         while position < finish:
             while bands[band + 1, 0] <= position:
                 band += 1
@@ -232,7 +239,7 @@ def _close(kinetic: float) -> float:
 
 
 @law
-def _guards_at(course: Course, i: int, position: float) -> tuple[float, float]:
+def _guards_at(course: GuardedCourse, i: int, position: float) -> tuple[float, float]:
     """The floor and the ceiling at a position within step i."""
     ahead = (course.edges[i + 1] - position) / (course.edges[i + 1] - course.edges[i])
     floor = course.floor_end[i] + ahead * (course.floor_start[i] - course.floor_end[i])

@@ -1,6 +1,7 @@
 """The plain way to use up running time: flat out, but never faster than a cap."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from railopt.core.arrays import Floats
 from railopt.core.errors import InfeasibleError
 from railopt.physics.motion.bands import BRAKE, Band, Steered, steer, tuned
-from railopt.physics.motion.course import course_of, edges_for
+from railopt.physics.motion.course import edges_for, guarded_course
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
@@ -31,20 +32,18 @@ def capped_run(
     ``slowing`` is the brake that brings it down to a cap. A run ``like`` it lends its steps.
     """
     edges = np.union1d(edges_for(like or flat_out(route)), marks)
-    course = course_of(route, edges, floors)
+    course = guarded_course(route, edges, floors)
+
+    def under_cap(start: float, end: float, speed: float, setting: float) -> Steered:
+        """The cap is −1/``setting``, in which the running time is nearly linear."""
+        cap = Band(start, -1 / setting, -1 / setting, slowing)
+        return steer(route.vehicle, course, [cap], start, end, speed)
+
     parts: list[Steered] = []
     late = 0.0
     for (start, end), time in zip(pairwise(marks), times, strict=True):
         speed = parts[-1].speed[-1] if parts else route.entry_speed
-
-        def run_at(
-            setting: float, ends: tuple[float, float, float] = (start, end, speed)
-        ) -> Steered:
-            # The setting is less the time for a metre at the cap, in which the time is near linear.
-            cap = Band(ends[0], -1 / setting, -1 / setting, slowing)
-            return steer(route.vehicle, course, [cap], *ends)
-
-        pace = time / (end - start)
+        pace, run_at = time / (end - start), partial(under_cap, start, end, speed)
         limits = -100 * pace, -1 / route.vehicle.max_speed
         parts.append(tuned(run_at, time - late, -0.85 * pace, 0.05 * pace, limits, _AIM)[1])
         late += parts[-1].duration - time

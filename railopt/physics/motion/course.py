@@ -22,7 +22,7 @@ _CLEARING = 1.5
 _LONGEST_STEP, _SPEED_STEP, _SPEED_STEP_SHARE = 3.0, 0.2, 0.02
 
 
-class Course(NamedTuple):
+class GuardedCourse(NamedTuple):
     """A route in short steps. The guards are in v²/2, and straight within a step."""
 
     edges: Floats
@@ -51,9 +51,9 @@ def edges_for(like: Trajectory) -> Floats:
     return np.union1d(kept, like.route.sections.edges)
 
 
-def course_of(
+def guarded_course(
     route: Route, edges: Floats, floors: Mapping[float, float], gentle_above: Floats | None = None
-) -> Course:
+) -> GuardedCourse:
     """Lay the guards on ``edges``, which include the route's own and the positions of ``floors``.
 
     A step brakes electrically alone if that keeps its ceiling above ``gentle_above``, a speed.
@@ -66,7 +66,7 @@ def course_of(
         least[np.searchsorted(edges, position)] = speed
     steps = len(edges) - 1
     gentle = np.full(steps, np.inf) if gentle_above is None else gentle_above**2 / 2
-    course = Course(
+    course = GuardedCourse(
         edges=edges,
         along=along,
         top=sections.limit**2 / 2,
@@ -82,7 +82,9 @@ def course_of(
 
 
 @kernel
-def _work_back(vehicle: Vehicle, electric: Vehicle, course: Course, gentle_above: Floats) -> None:
+def _work_back(
+    vehicle: Vehicle, electric: Vehicle, course: GuardedCourse, gentle_above: Floats
+) -> None:
     ceiling, floor, runs_away = np.inf, 0.0, False
     for i in range(len(course.top) - 1, -1, -1):
         here, back = conditions_at(course.along, i), course.edges[i] - course.edges[i + 1]

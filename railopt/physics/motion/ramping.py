@@ -8,7 +8,7 @@ from railopt.core.units import KMH
 from railopt.physics.motion.laws import Vehicle, traction_loss
 from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.stepping import advance, force_to_reach, speed_of
-from railopt.physics.motion.timing import dwells_of, layovers_of
+from railopt.physics.motion.timing import stands_of
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 
 _PARTS = 4
@@ -35,7 +35,7 @@ def ramped(run: Trajectory, ramp: float) -> Trajectory:
             f"the power rises too slowly to reach the exit speed of {route.exit_speed / KMH:g} "
             f"km/h: the train reaches {speed[-1] / KMH:.1f} km/h"
         )
-    return trajectory_of(route, position, speed, force, dwells_of(run), layovers=layovers_of(run))
+    return trajectory_of(route.with_stands(stands_of(run)), position, speed, force)
 
 
 @kernel

@@ -18,7 +18,7 @@ from railopt.physics.motion.limits import power_limit, regen_limit, traction_lim
 from railopt.physics.motion.newton import Conditions, conditions_at
 from railopt.physics.motion.route import Route
 from railopt.physics.motion.stepping import STEP_TIME, advance
-from railopt.physics.motion.trajectory import Trajectory, trajectory_of
+from railopt.physics.motion.trajectory import Trajectory, durations_between, trajectory_of
 
 # Planned forces below this acceleration (m/s²) are a solver's rounding: the train coasts.
 _COASTING = 2e-4
@@ -52,6 +52,10 @@ class SpeedPlan(NamedTuple):
     """Friction gives what these two leave. Without them the electric brake is used first."""
     layovers: tuple[float, float] | None = None
     """Time at the first and the last stop; the route's if not given."""
+
+    def as_run(self, route: Route) -> Trajectory:
+        """The plan as it stands, without a replay."""
+        return trajectory_of(route, *self[:4], self.most_regen_force, self.layovers)
 
 
 class Replay(NamedTuple):
@@ -89,13 +93,11 @@ def with_braking_split(
 def _levels(plan: SpeedPlan, chosen: Floats, force: Floats) -> Floats:
     """The power that each interval keeps to; ``chosen`` is 0 where the train's own limit holds."""
     speed = (plan.speed[:-1] + plan.speed[1:]) / 2
-    power, kept = force * speed, chosen * speed * (chosen > 0.01 * force.max())
-    is_level = (np.abs(np.diff(kept)) < _LEVEL * kept[1:]) & (
-        np.abs(np.diff(speed)) > 2 * _LEVEL * speed[1:]
-    )
-    level = np.pad(
-        np.where(is_level, np.maximum(kept[:-1], kept[1:]), -1.0), 2, constant_values=-1.0
-    )
+    power, kept = force * speed, np.where(chosen > 0.01 * force.max(), chosen * speed, 0.0)
+    is_level = np.abs(np.diff(kept)) < _LEVEL * kept[1:]
+    is_level &= np.abs(np.diff(speed)) > 2 * _LEVEL * speed[1:]
+    level = np.where(is_level, np.maximum(kept[:-1], kept[1:]), -1.0)
+    level = np.pad(level, 2, constant_values=-1.0)
     # A level also holds the interval before and after it, unless that one is planned higher.
     near = np.array([level[k : k + len(power)] for k in range(4)]) * (1 + _LEVEL / 2)
     levels = np.where(near >= power, near, np.inf).min(axis=0)
@@ -159,8 +161,8 @@ def _ceiling_at(ceiling: Ceiling, position: Floats) -> Floats:
 
 def _own_steps(route: Route, plan: SpeedPlan) -> Floats:
     """Cut the plan into steps of about ``STEP_TIME``, and at every change of the line."""
-    length, before, after = np.diff(plan.position), plan.speed[:-1], plan.speed[1:]
-    duration = 2 * length / (before + after)
+    before, after = plan.speed[:-1], plan.speed[1:]
+    duration = durations_between(plan.position, plan.speed)
     counts = np.clip(np.ceil(duration / STEP_TIME), 2, 200).astype(np.int64)
     owner = np.repeat(np.arange(len(counts)), counts)
     firsts = np.cumsum(counts) - counts

@@ -194,20 +194,11 @@ class Route:
         """The same line on edges that include the present ones between their ends."""
         old, owner = self.sections, self.section_at((edges[:-1] + edges[1:]) / 2)
         nearest = np.searchsorted(old.edges, edges)
-        sections = Sections(
-            edges=edges,
-            limit=old.limit[owner],
-            mass=old.mass[owner],
-            line_force=old.line_force[owner],
-            tunnel=old.tunnel[owner],
-            edge_limit=np.where(old.edges[nearest] == edges, old.edge_limit[nearest], np.inf),
-            traction_power=old.traction_power[owner],
-            regen_power=old.regen_power[owner],
-            wire_power=old.wire_power[owner],
-        )
+        edge_limit = np.where(old.edges[nearest] == edges, old.edge_limit[nearest], np.inf)
+        inherited = Sections(*(values[owner] for values in old))
         return replace(
             self,
-            sections=sections,
+            sections=inherited._replace(edges=edges, edge_limit=edge_limit),
             curve_force=self.curve_force[owner],
             wired=self.wired[owner],
             altitude=np.interp(edges, old.edges, self.altitude),

@@ -41,12 +41,6 @@ def dwells_of(run: Trajectory) -> Floats:
     return stands_of(run)[1:-1]
 
 
-def layovers_of(run: Trajectory) -> tuple[float, float]:
-    """How long a run stands before its first departure, and after its last arrival."""
-    first, last = stands_of(run)[[0, -1]].tolist()
-    return first, last
-
-
 @dataclass(frozen=True)
 class Timing:
     """Either running times, with fixed dwells; or windows, with dwells that may be longer.

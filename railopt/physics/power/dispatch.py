@@ -32,7 +32,8 @@ class Dispatch:
 
     def power_of(self, *sources: Source) -> Floats:
         """What some sources give together, per step."""
-        return sum((self.flows[s.name].power_kw for s in sources), 0.0 * self.load.demand_kw)
+        powers = (self.flows[source.name].power_kw for source in sources)
+        return sum(powers, np.zeros_like(self.load.demand_kw))
 
     def used_by(self, source: Source) -> Floats:
         """A source's fuel per step."""
@@ -41,7 +42,7 @@ class Dispatch:
     def used(self, fuel: Fuel) -> Floats:
         """What all sources took of one fuel, per step."""
         users = [source for source in self.powertrain.sources if source.fuel == fuel]
-        return sum(map(self.used_by, users), 0.0 * self.load.demand_kw)
+        return sum(map(self.used_by, users), np.zeros_like(self.load.demand_kw))
 
     @property
     def surplus_kw(self) -> Floats:
@@ -197,8 +198,8 @@ def _shared(
     for i, (least, most) in enumerate(spans):
         change = min(max(missing, least - powers[i]), most - powers[i])
         powers[i], missing = powers[i] + change, missing - change
-    for i, source in enumerate(sources if missing > 1e-9 else ()):
-        if isinstance(source, Storage):
+    for i, source in enumerate(sources):
+        if missing > 1e-9 and isinstance(source, Storage):
             most = source.reach(states[i], steps[i]._replace(reserve=-np.inf))[1]
             change = min(missing, most - powers[i])
             powers[i], missing = powers[i] + change, missing - change

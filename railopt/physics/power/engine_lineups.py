@@ -70,17 +70,15 @@ def _least_over_rows(engines: EngineSet, members: list[int], demand: Floats) -> 
             order = np.argsort(burnt)
             cheapest = order[np.unique(total[order].round(8), return_index=True)[1]]
             total, burnt = total[cheapest], burnt[cheapest]
-        if len(total) * max(len(demand), 500) > _MOST_EVALUATIONS / 2 ** len(
-            engines.equal_groups()
-        ):
+        evaluations = len(total) * max(len(demand), 500) * 2 ** len(engines.equal_groups())
+        if evaluations > _MOST_EVALUATIONS:
             return None
         power, fuel = engines.curve_of(free)
         firsts = np.searchsorted(demand, total - ROUNDING)
         lasts = np.searchsorted(demand, total + power[-1] + ROUNDING)
         for given, cost, fits in zip(total, burnt, map(slice, firsts, lasts), strict=True):
-            least[fits] = np.minimum(
-                least[fits], cost + np.interp(demand[fits] - given, power, fuel)
-            )
+            in_all = cost + np.interp(demand[fits] - given, power, fuel)
+            least[fits] = np.minimum(least[fits], in_all)
     return least
 
 

@@ -43,7 +43,6 @@ def replay_engines(
 ) -> EngineReplay:
     """Replay a plan. ``declared`` is the power that it admits to dumping (+) or missing (−)."""
     engines, (power, running) = workload.engines, plan
-    started = running & ~np.vstack([np.zeros_like(running[:1]), running[:-1]])
     change = np.diff(power, axis=0, prepend=power[:1])
     balance = power.sum(axis=1) - workload.demand - (0.0 if declared is None else declared)
     excess = {
@@ -57,8 +56,8 @@ def replay_engines(
     worst = {rule: amounts.max(axis=1) for rule, amounts in excess.items()}
     burnt = engines.fuel_power(power, running) * workload.duration[:, None]
     return EngineReplay(
-        fuel=burnt + engines.start_fuel * started,
-        starts=started.sum(axis=0),
+        fuel=burnt + engines.start_fuel * plan.starts,
+        starts=plan.starts.sum(axis=0),
         violations={
             rule: (float(np.maximum(rows.max(), 0.0)), float(workload.time[rows.argmax()]))
             for rule, rows in worst.items()

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints, Quantity
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.units import HOUR
 from railopt.data.engines import Engines, FuelCurve
@@ -75,11 +75,6 @@ class EngineSet:
     def ramp(self) -> float:
         """How fast their total can change while all carry the same share of their rating."""
         return self.slew * self.installed / float(self.ratings[0])
-
-    @property
-    def may_run_unloaded(self) -> bool:
-        """Whether there can be a reason to keep an engine running at 0 kW."""
-        return self.start_fuel > 0 or self.min_run > 0
 
     def curve_of(self, engine: int) -> tuple[Floats, Floats]:
         """Power and fuel at the rows of one engine's curve."""
@@ -147,6 +142,11 @@ class EngineSchedule(NamedTuple):
 
     power: Floats
     running: Bools
+
+    @property
+    def starts(self) -> Bools:
+        """Where an engine starts. All are off before the first row."""
+        return np.asarray(self.running & np.diff(self.running, axis=0, prepend=False))
 
 
 @dataclass(frozen=True)
@@ -229,14 +229,15 @@ class Workload:
     def with_stops_delayed(self, power: Floats) -> EngineSchedule:
         """Run each engine while it is loaded, and on until its minimum run time is over."""
         running = power > 0
-        for column in running.T if self.engines.min_run else ():
-            column[:] = lengthened(column.astype(float), self.earliest_stop)
+        if self.engines.min_run:
+            for column in running.T:
+                column[:] = lengthened(column.astype(float), self.earliest_stop)
         return EngineSchedule(power, running)
 
     def with_pauses_bridged(self, plan: EngineSchedule) -> EngineSchedule:
         """Keep each engine running through every pause in which that burns less than a start."""
         engines, running = self.engines, plan.running.copy()
-        for engine, column in enumerate(running.T if engines.start_fuel else ()):
+        for engine, column in enumerate(running.T):
             unloaded = engines.curve_of(engine)[1][0] - engines.idle_fuel
             switches = np.flatnonzero(np.diff(column, prepend=False))
             for stop, start in zip(switches[1::2], switches[2::2], strict=False):
@@ -245,7 +246,7 @@ class Workload:
         return EngineSchedule(plan.power, running)
 
 
-def is_waived(demand: Any, drop: Any, joint_limit: Any) -> Any:
+def is_waived(demand: Quantity, drop: Quantity, joint_limit: Quantity) -> Quantity:
     """Whether the downward limit lapses: no demand, or a drop that all engines cannot follow."""
     return (demand <= 0) | (drop > joint_limit + ROUNDING)
 

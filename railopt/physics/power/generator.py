@@ -54,12 +54,9 @@ class Generator(Source):
             object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
         power, fuel = self.power_kw, self.fuel_kw
         self._require(len(power) == len(fuel) > 1, "its curve needs two or more pairs of values")
-        self._require(
-            power[0] >= 0 and (np.diff(power) > 0).all(), "power_kw must rise from 0 or more"
-        )
-        self._require(
-            (fuel >= power - 1e-9).all(), "fuel_kw is below power_kw: an efficiency above 100 %"
-        )
+        rises, has_losses = power[0] >= 0 and (np.diff(power) > 0).all(), fuel >= power - 1e-9
+        self._require(rises, "power_kw must rise from 0 or more")
+        self._require(has_losses.all(), "fuel_kw is below power_kw: an efficiency above 100 %")
         rates = self.kwh_per_unit, self.units, self.rise_kw_per_s, self.fall_kw_per_s, self.tank
         self._require(all(x > 0 for x in rates), "its heat, units, ramps and tank must be positive")
         self._require(0 <= self.min_run_s < np.inf, "its min_run_s must be 0 or more")
@@ -121,7 +118,8 @@ class Generator(Source):
     def reach(self, state: float, step: Step) -> tuple[float, float]:
         lowest = state - self.fall_kw_per_s * self.units * step.since_s
         if not step.running:
-            return (self.min_kw + lowest,) * 2 if lowest > _AT_MINIMUM_KW else (0.0, 0.0)
+            ramping_down = self.min_kw + lowest if lowest > _AT_MINIMUM_KW else 0.0
+            return ramping_down, ramping_down
         base = self.min_kw * step.running
         most = min(step.most_kw, base + state + self.rise_kw_per_s * step.running * step.since_s)
         return min(max(step.least_kw, base + max(lowest, 0.0)), most), most

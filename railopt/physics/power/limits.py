@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from railopt.core.arrays import Quantity
 from railopt.core.errors import InputError
 
 # Rounding a corner of a table changes it by at most this share of its greatest value.
@@ -32,11 +33,13 @@ class Now(SimpleNamespace):
 class Limit(NamedTuple):
     """``value`` must not be above ``most``."""
 
-    value: Any
-    most: Any
+    value: Quantity
+    most: Quantity
 
     @classmethod
-    def by_table(cls, value: Any, x: Any, rows: Sequence[Sequence[float]]) -> list["Limit"]:
+    def by_table(
+        cls, value: Quantity, x: Quantity, rows: Sequence[Sequence[float]]
+    ) -> list["Limit"]:
         """Keep ``value`` under a table of (x, most) rows, whose first and last lines go on.
 
         A concave table gives one linear limit for each line. Any other gives one limit with its
@@ -56,11 +59,13 @@ class Limit(NamedTuple):
         return [cls(value, y0 + slope * (x - x0) + hinges)]
 
 
+States = Mapping[str, Quantity]
+"""A value for each further state, by its name."""
 Rules = Mapping[str, Limit | list[Limit]]
 """Limits by the name that the model's constraint and the messages give them."""
 
 
-def _rounded_hinge(x: Any, width: float) -> Any:
+def _rounded_hinge(x: Quantity, width: float) -> Quantity:
     """max(x, 0), but a parabola within ``width`` of 0."""
     above, below = x + width, x - width
     return (above * abs(above) - below * abs(below)) / (8 * width) + x / 2

@@ -9,12 +9,12 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from railopt.core.arrays import Bools, Floats, Ints
+from railopt.core.arrays import Bools, Floats, Ints, Quantity
 from railopt.core.errors import InputError
 from railopt.core.modelling import Block
 from railopt.core.units import KILO
 from railopt.physics.motion.route import Route
-from railopt.physics.power.limits import Limit, Now, Rules, State
+from railopt.physics.power.limits import Limit, Now, Rules, State, States
 from railopt.physics.power.outline import Outline, Places
 
 # Steps no longer than this follow a further state closely.
@@ -153,7 +153,7 @@ class Source(ABC):
         """Its further states by name, such as a temperature."""
         return {}
 
-    def rates(self, now: Now) -> Mapping[str, Any]:
+    def rates(self, now: Now) -> States:
         """How much each further state changes in a second."""
         return {}
 
@@ -173,7 +173,7 @@ class Source(ABC):
         """Itself, or a source much like it whose law is linear, to make a first guess with."""
         return self
 
-    def now(self, given_kw: Any, taken_kw: Any, state: Any, states: Mapping[str, Any]) -> Now:
+    def now(self, given_kw: Quantity, taken_kw: Quantity, state: Quantity, states: States) -> Now:
         """What ``rates`` and ``rules`` are told of an instant."""
         return Now(power_kw=given_kw - taken_kw, **states)
 
@@ -233,9 +233,9 @@ class Source(ABC):
             self._require(name not in taken, f"every source of its kind has a {name!r} already")
             is_inside = state.least <= state.initial <= state.most
             self._require(is_inside, f"its state {name!r} starts outside its range")
-        twice = np.ones(2)  # Arrays show an ``if`` or a ``min`` at once.
-        initial = {name: state.initial * twice for name, state in states.items()}
-        now = self.now(twice, 0 * twice, self.initial_state * twice, initial)
+        # Arrays show an ``if`` or a ``min`` at once.
+        initial = {name: np.full(2, state.initial) for name, state in states.items()}
+        now = self.now(np.ones(2), np.zeros(2), np.full(2, self.initial_state), initial)
         for name in self.evaluated(self.rates, now).keys() ^ states.keys():
             self._require(False, f"{name!r} must be both among its states and among its rates")
         for name, limits in self.evaluated(self.rules, now).items():

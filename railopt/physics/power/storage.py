@@ -1,15 +1,14 @@
 """A source that stores energy."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from railopt.core.arrays import Floats, law
+from railopt.core.arrays import Floats, Quantity, law
 from railopt.core.units import HOUR
-from railopt.physics.power.limits import Now, limits_in
+from railopt.physics.power.limits import Now, States, limits_in
 from railopt.physics.power.outline import Outline, Places, Store
 from railopt.physics.power.source import Flow, Source, Step
 
@@ -21,8 +20,8 @@ _LEVELS, _POWERS = 201, 501
 
 @law
 def storing_rate(
-    charge: Any, discharge: Any, charge_efficiency: float, discharge_efficiency: float
-) -> Any:
+    charge: Quantity, discharge: Quantity, charge_efficiency: float, discharge_efficiency: float
+) -> Quantity:
     """How fast any store's energy grows, in the unit of the powers that it takes and gives."""
     return charge * charge_efficiency - discharge * (1 / discharge_efficiency)
 
@@ -52,16 +51,12 @@ class Storage(Source):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        sizes = self.capacity_kwh, self.discharge_kw, self.charge_kw
-        self._require(
-            all(0 < x < np.inf for x in sizes), "its capacity and powers must be positive"
-        )
-        self._require(
-            all(0 < x <= 1 for x in self._efficiencies), "an efficiency is not from 0 to 1"
-        )
-        self._require(
-            self.loss_per_kw >= 0 <= self.wear_cost_per_kwh, "its loss or wear is negative"
-        )
+        for size in (self.capacity_kwh, self.discharge_kw, self.charge_kw):
+            self._require(0 < size < np.inf, "its capacity and powers must be positive")
+        for efficiency in self._efficiencies:
+            self._require(0 < efficiency <= 1, "an efficiency is not from 0 to 1")
+        for cost in (self.loss_per_kw, self.wear_cost_per_kwh):
+            self._require(cost >= 0, "its loss or wear is negative")
         self._require(0 <= self.min_soc < self.max_soc <= 1, "needs 0 ≤ min_soc < max_soc ≤ 1")
         for level in (self.initial_kwh, self.final_kwh):
             is_inside = level is None or self.floor_kwh - 1e-9 <= level <= self.ceiling_kwh + 1e-9
@@ -90,11 +85,10 @@ class Storage(Source):
     def longest_step_s(self) -> float:
         if not self.has_rules:
             return np.inf
-        return min(
-            super().longest_step_s, _CHARGE_PER_STEP * self.capacity_kwh / self.charge_kw * HOUR
-        )
+        filling_s = self.capacity_kwh / self.charge_kw * HOUR
+        return min(super().longest_step_s, _CHARGE_PER_STEP * filling_s)
 
-    def now(self, given_kw: Any, taken_kw: Any, state: Any, states: Mapping[str, Any]) -> Now:
+    def now(self, given_kw: Quantity, taken_kw: Quantity, state: Quantity, states: States) -> Now:
         return Now(
             power_kw=given_kw - taken_kw,
             charge_kw=taken_kw,
@@ -104,7 +98,9 @@ class Storage(Source):
             **states,
         )
 
-    def storing_kw(self, charge_kw: Any, discharge_kw: Any, stored_kwh: Any) -> Any:
+    def storing_kw(
+        self, charge_kw: Quantity, discharge_kw: Quantity, stored_kwh: Quantity
+    ) -> Quantity:
         """The rate at which the energy grows, for numbers, arrays and Pyomo's variables alike."""
         rate = storing_rate(charge_kw, discharge_kw, *self._efficiencies)
         if self.loss_per_kw:
@@ -116,7 +112,9 @@ class Storage(Source):
         before, miss_before = 0.0, self._rate(0.0, stored_kwh) - storing_kw
         power = self.discharge_kw if miss_before > 0 else -self.charge_kw
         miss = self._rate(power, stored_kwh) - storing_kw
-        for _ in range(12 if miss * miss_before <= 0 else 0):  # The secant method.
+        if miss * miss_before > 0:  # Even its full power does not reach that rate.
+            return power
+        for _ in range(12):  # The secant method.
             if abs(miss) < 1e-9 or miss == miss_before:
                 break
             change = miss * (power - before) / (miss - miss_before)
@@ -170,7 +168,7 @@ class Storage(Source):
             for _, (value, most) in limits_in(self.rules(now)):
                 is_allowed &= ~np.greater(value, most)
             # Rounded up, both in power and between two levels.
-            top = np.minimum((is_allowed * share).max(axis=1) + share[1], 1.0)
+            top = np.minimum(np.where(is_allowed, share, 0.0).max(axis=1) + share[1], 1.0)
             return np.asarray(np.maximum(top[:-1], top[1:]))
 
         taken, given = most_share(0.0, self.charge_kw), most_share(self.discharge_kw, 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.physics.motion.bands import BRAKE, COAST, REGEN, Band
-from railopt.physics.motion.course import Course, electric_only
+from railopt.physics.motion.course import GuardedCourse, electric_only
 from railopt.physics.motion.limits import applied_force
 from railopt.physics.motion.newton import holding_force
 from railopt.physics.motion.trajectory import Trajectory
@@ -72,7 +72,7 @@ class LegReader:
         return np.where(self._brakes, np.where(has_one, 1.0, share), 0.0)
 
     def braking(self, edges: Floats) -> tuple[Floats, Floats]:
-        """For ``course_of``: braking is electric alone where the leg's next braking is.
+        """For ``guarded_course``: braking is electric alone where the leg's next braking is.
 
         Returns the edges, with one more wherever friction comes in, and ``gentle_above``.
         """
@@ -95,7 +95,7 @@ class LegReader:
         gentle_above = 0.9 * leg.speed_at(edges[:-1])
         return edges, np.where(is_hard_ahead | (begun > ended), np.inf, gentle_above)
 
-    def bands(self, course: Course) -> list[Band]:
+    def bands(self, course: GuardedCourse) -> list[Band]:
         """One for each arc of the run; the course's ceiling is left to do the braking."""
         leg, kind = self._leg, self._kinds()
         recovers = (leg.regen_force > 0) & (self.cutoff > 0)
@@ -193,12 +193,11 @@ class LegReader:
             is_unlike = self._leg.speed[since:point] > speed + 0.5
             is_unlike |= self._brakes[point] & self._pulls[since:point]
         else:
-            is_unlike = (self._acceleration[since:point] > 0) | (
-                self._leg.speed[since:point] < speed
-            )
+            is_unlike = self._leg.speed[since:point] < speed
+            is_unlike |= self._acceleration[since:point] > 0
         return since + int(np.flatnonzero(np.append(True, is_unlike))[-1])
 
-    def _meets(self, course: Course, point: int) -> bool:
+    def _meets(self, course: GuardedCourse, point: int) -> bool:
         """Whether braking ends on the ceiling, and is not meant to lose time."""
         step = np.searchsorted(course.edges, self._leg.position[point]) - 1
         return bool(self._kinetic[point] >= 0.9 * course.ceiling_end[step] - 0.05)

@@ -8,7 +8,7 @@ import numpy as np
 
 from railopt.core.arrays import Floats
 from railopt.physics.motion.bands import COAST, POWER, REGEN, Band, Steered, steer, tuned
-from railopt.physics.motion.course import course_of, edges_for
+from railopt.physics.motion.course import edges_for, guarded_course
 from railopt.physics.motion.trajectory import Trajectory, trajectory_of
 from railopt.planning.advice.extract import LegReader
 
@@ -27,7 +27,7 @@ class Retimer:
         self.leg, self.route, self._floors = leg, leg.route, floors
         reader = LegReader(leg)
         self._edges, self.gentle = reader.braking(edges_for(leg))
-        self.course = course_of(leg.route, self._edges, floors, self.gentle)
+        self.course = guarded_course(leg.route, self._edges, floors, self.gentle)
         self.bands = reader.bands(self.course)
         self.creep, self._cutoff = reader.creep, reader.cutoff
         self._limits = set(leg.route.sections.limit.round(3).tolist())
@@ -134,7 +134,7 @@ class Retimer:
         """Between these positions, let the ceiling use both brakes."""
         within = (self._edges[:-1] >= start) & (self._edges[:-1] < end)
         self.gentle = np.where(within, np.inf, self.gentle)
-        self.course = course_of(self.route, self._edges, self._floors, self.gentle)
+        self.course = guarded_course(self.route, self._edges, self._floors, self.gentle)
 
     def whole(self, bands: list[Band]) -> Steered:
         """The run that these bands give."""

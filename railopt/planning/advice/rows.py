@@ -29,7 +29,7 @@ class Advice(NamedTuple):
     """Where the row begins."""
 
 
-class _Trial(NamedTuple):
+class _Variant(NamedTuple):
     """Other bands, and the positions between which they differ from the ones before."""
 
     bands: list[Band]
@@ -154,46 +154,46 @@ def _without_row(
     """Bands, with their runs, that have fewer rows. It may let the retimer brake harder."""
     first, durations = run.rows
     ends = np.append(run.position[first], retimer.ends[-1]).tolist()
-    trials = _flattened(bands, run, row)
-    if not trials and run.mode[first[row]] == REGEN and durations[row] < _LONG_BRAKING:
+    variants = _flattened(bands, run, row)
+    if not variants and run.mode[first[row]] == REGEN and durations[row] < _LONG_BRAKING:
         # Brief electric braking comes from the course's ceiling, and not from a band.
         start, end = ends[max(row - 1, 0)], ends[row + 1] + 1.0
         retimer.brake_hard(start, end)
-        trials = [_Trial(bands, start, end)]
+        variants = [_Variant(bands, start, end)]
     else:
-        trials += _taken_over(bands, ends[row], ends[row + 1])
+        variants += _taken_over(bands, ends[row], ends[row + 1])
     found = []
-    for other, start, end in trials:
+    for other, start, end in variants:
         again = steer_again(retimer.route.vehicle, retimer.course, other, run, start, end)
         if np.isfinite(again.duration) and _clutter(again) < _clutter(run):
             found.append((other, again))
     return found
 
 
-def _overlaid(bands: list[Band], band: Band, end: float) -> _Trial:
+def _overlaid(bands: list[Band], band: Band, end: float) -> _Variant:
     """With one band in place of whatever held from its start to ``end``."""
     under_way = [other for other in bands if other.start <= end + 1e-6][-1]
     before = [other for other in bands if other.start < band.start - 1e-6]
     after = [other for other in bands if other.start > end + 1e-6]
-    return _Trial([*before, band, under_way._replace(start=end), *after], band.start, end)
+    return _Variant([*before, band, under_way._replace(start=end), *after], band.start, end)
 
 
-def _taken_over(bands: list[Band], start: float, end: float) -> list[_Trial]:
+def _taken_over(bands: list[Band], start: float, end: float) -> list[_Variant]:
     """Ways to be rid of the row between two positions, by letting a neighbouring band take over."""
     starts = [band.start for band in bands]
     k = bisect_right(starts, start + 1e-6) - 1
     later = starts[k + 1] if k + 1 < len(bands) else np.inf
-    trials = []
+    variants = []
     if k and abs(starts[k] - start) < 1e-6:
-        trials.append(_overlaid(bands, bands[k - 1]._replace(start=start), end))
+        variants.append(_overlaid(bands, bands[k - 1]._replace(start=start), end))
         if end + 1e-6 < later < np.inf:
-            trials.append(_overlaid(bands, bands[k - 1]._replace(start=start), later))
+            variants.append(_overlaid(bands, bands[k - 1]._replace(start=start), later))
     if abs(later - end) < 1e-6:
-        trials.append(_overlaid(bands, bands[k + 1]._replace(start=start), end))
-    return trials
+        variants.append(_overlaid(bands, bands[k + 1]._replace(start=start), end))
+    return variants
 
 
-def _flattened(bands: list[Band], run: Steered, row: int) -> list[_Trial]:
+def _flattened(bands: list[Band], run: Steered, row: int) -> list[_Variant]:
     """One held speed in place of a row and of its neighbours, if they all stay near that speed."""
     first = [*run.rows[0].tolist(), len(run.mode)]
     around = range(max(row - 1, 0), min(row + 2, len(first) - 1))

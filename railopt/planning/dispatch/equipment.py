@@ -17,14 +17,12 @@ from railopt.data.train import Train
 from railopt.physics.motion.laws import bus_power, standing_power, vehicle_of
 from railopt.physics.motion.limits import traction_limit
 from railopt.physics.power.battery import pack_of
-from railopt.physics.power.charger import Charger
-from railopt.physics.power.feed import Feed
+from railopt.physics.power.feed import Charger, Feed, Wire
 from railopt.physics.power.fuel_cell import cell_of
 from railopt.physics.power.generator import Generator
 from railopt.physics.power.powertrain import Powertrain, powertrain_of
 from railopt.physics.power.source import Source, places_between
 from railopt.physics.power.storage import Storage
-from railopt.physics.power.wire import Wire
 from railopt.planning.dispatch.engines import engines_of
 from railopt.planning.duty.duty import Duty
 
@@ -58,10 +56,8 @@ def refitted(train: Train, settings: Settings, added: Sequence[Source] = ()) -> 
     changes: dict[str, object] = {}
     if train.battery is None and settings.battery_kwh is not None:
         vehicle = vehicle_of(train)
-        speeds = np.linspace(0, vehicle.max_speed, 200)
-        peak = bus_power(
-            vehicle, traction_limit(vehicle, speeds), np.zeros_like(speeds), speeds
-        ).max()
+        speeds, no_braking = np.linspace(0, vehicle.max_speed, 200), np.zeros(200)
+        peak = bus_power(vehicle, traction_limit(vehicle, speeds), no_braking, speeds).max()
         peak_kw = float(np.ceil(1.001 * peak / KILO))
         changes["battery"] = {"max_discharge_kw": peak_kw, "max_charge_kw": peak_kw}
         notice(

@@ -44,9 +44,8 @@ def commit(
     ``allowed`` gives a generator two rows, the fewest and the most units that may run in each step.
     """
     steps, generators = len(load.demand_kw), powertrain.generators
-    allowed = {g.name: np.outer([0, g.units], np.ones(steps)) for g in generators} | dict(
-        allowed or {}
-    )
+    free = {g.name: np.outer([0, g.units], np.ones(steps)) for g in generators}
+    allowed = {**free, **(allowed or {})}
     if len(generators) == 1:
         ((name, (fewest, most)),) = allowed.items()
         fewest = np.minimum(np.maximum(fewest, _units_needed(powertrain, load)), most)
@@ -163,11 +162,10 @@ def period_starts(powertrain: Powertrain, load: Load, freedom: Floats) -> Ints:
     marks = [np.searchsorted(levels, load.demand_kw), *freedom, *outside]
     changes: Bools = (np.diff(marks, prepend=np.inf) != 0).any(axis=0)
     clock = load.clock_s
-    since_change = clock - np.maximum.accumulate(clock * changes)
+    since_change = clock - np.maximum.accumulate(np.where(changes, clock, 0.0))
     # A long layover must not make the periods of the run itself coarse.
     in_layover = load.layover_s > 0
     run_s = clock[-1] - load.duration_s[:-1][in_layover[:-1]].sum()
-    slot = since_change // np.minimum(
-        _LONGEST_PERIOD, np.where(in_layover, clock[-1], run_s) / _PERIODS
-    )
+    period_s = np.minimum(np.where(in_layover, clock[-1], run_s) / _PERIODS, _LONGEST_PERIOD)
+    slot = since_change // period_s
     return np.flatnonzero(changes | (np.diff(slot, prepend=0) != 0))

@@ -17,7 +17,7 @@ from railopt.models.convex.steps import Steps
 from railopt.models.values import values_of
 from railopt.physics.motion.newton import force_between
 from railopt.physics.motion.replay import SpeedPlan
-from railopt.physics.motion.trajectory import Trajectory, trajectory_of
+from railopt.physics.motion.trajectory import Trajectory, durations_between
 from railopt.physics.power.outline import Outlines
 from railopt.planning.bound.proof import solve_quickly
 from railopt.planning.duty.duty import Duty
@@ -48,12 +48,7 @@ class ConvexRun:
     """What each source gives the bus in each step."""
 
 
-def convex_run(
-    duty: Duty,
-    outlines: Outlines | None = None,
-    time_limit_s: float | None = None,
-    fineness: float = 1.0,
-) -> ConvexRun:
+def convex_run(duty: Duty, outlines: Outlines | None = None) -> ConvexRun:
     """Least energy, or least cost of the sources. ``InfeasibleError`` if they cannot do the duty.
 
     Where the convex model is loose, as with a fuel cell's minimum load, the real train needs more.
@@ -63,14 +58,13 @@ def convex_run(
     model is solved again with such time giving no power (see ``Steps``). That rule is linearised
     at the run before, so it is repeated until the cost settles.
     """
-    cells = Cells(drivable_grid(duty.fastest, duty.timing, fineness), 1)
-    deadline = Deadline(time_limit_s)
+    cells = Cells(drivable_grid(duty.fastest, duty.timing, fineness=1.0), 1)
 
     def solved(like: Trajectory, is_strict: bool) -> tuple[ConvexRun, float]:
         with PauseGC():
             steps = Steps(cells, duty.fastest, like, is_strict)
             model = drivable_model(steps, duty.timing, outlines)
-            report = solve_quickly(model, deadline)
+            report = solve_quickly(model, Deadline())
             report.raise_unless_optimal()
             return read_run(model, duty), report.objective / model.usual_cost
 
@@ -99,15 +93,13 @@ def read_run(model: Model, duty: Duty) -> ConvexRun:
     duration, stands = values_of(motion.step_s), np.zeros(len(route.stops))
     stands[steps.stop[~steps.is_moving]] = duration[~steps.is_moving]
     plan = SpeedPlan(cells.grid, speed, force, stands[1:-1], layovers=(stands[0], stands[-1]))
-    at_these_speeds = 2 * cells.length / (speed[:-1] + speed[1:])
+    at_these_speeds = durations_between(cells.grid, speed)
     waiting = float((duration[steps.is_moving] - at_these_speeds).sum())
     duration[steps.is_moving] = at_these_speeds
     sources = model.sources.component_map() if model.component("sources") is not None else {}
     return ConvexRun(
         plan=plan,
-        trajectory=trajectory_of(
-            route, plan.position, speed, force, plan.dwells, layovers=plan.layovers
-        ),
+        trajectory=plan.as_run(route),
         departure=model.clock_s[0].value if duty.timing.has_windows else 0.0,
         cost=float(model.cost.values()[0]),
         waits=waiting > _WAITING_S + _WAITING_SHARE * duty.fastest.running_time,

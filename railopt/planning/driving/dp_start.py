@@ -151,7 +151,7 @@ class LegProgramme:
         regen = recovered_force(vehicle, along, force, before, after)
         power = bus_power(vehicle, np.maximum(force, 0), regen, mean)
         if has_loss_map(vehicle):  # At low speed the electric brake can lose more than it gives.
-            rubbing = bus_power(vehicle, 0 * mean, 0 * mean, mean)
+            rubbing = bus_power(vehicle, np.zeros_like(mean), np.zeros_like(mean), mean)
             can_rub = (force < 0) & (-force <= friction_limit(vehicle, mean))
             power = np.where(can_rub, np.minimum(power, rubbing), power)
         duration = grid.length[part] / mean

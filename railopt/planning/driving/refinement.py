@@ -15,7 +15,7 @@ from railopt.physics.motion.limits import regen_limit, share_above_cutoff
 from railopt.physics.motion.newton import conditions_at
 from railopt.physics.motion.replay import SpeedPlan
 from railopt.physics.motion.route import Route
-from railopt.physics.motion.trajectory import Trajectory, trajectory_of
+from railopt.physics.motion.trajectory import Trajectory
 
 # The energy is meant to be right within the larger of these; the second is for 120 t or more.
 _SHARE, _LEAST, _LEAST_FOR_MASS = 1e-3, 0.02 * KWH, 120e3
@@ -61,7 +61,7 @@ class Refiner:
         # Near the minimum time a second is all but priceless, and time is what can be got right.
         tolerance = max(_SHARE * abs(run.energy), least_tolerance(route), _TIME * typical)
         tolerance *= self._looseness
-        planned = trajectory_of(route, *plan[:4], plan.most_regen_force, plan.layovers)
+        planned = plan.as_run(route)
         energy = run.energy + typical * (run.time[-1] - planned.time[-1])
         gain = np.inf if self._coarser is None else abs(self._coarser - run.energy)
         # Braking below the least speed of regeneration goes only in step with the grid.
@@ -111,7 +111,7 @@ def _corner_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     # other by the force; a change of gradient between them shows in neither.
     acceleration = np.diff(plan.speed) / duration
     kink, push = np.diff(acceleration), np.diff(plan.force / grid.conditions.inertia)
-    push = np.where(np.abs(kink) < _STEADY, 0.0, push) * (plan.speed[1:-1] > 0)
+    push[(np.abs(kink) < _STEADY) | (plan.speed[1:-1] <= 0)] = 0.0
     holds = np.abs(acceleration) < _STEADY
     first = np.append(0.0, np.where(holds[:-1], kink, push))
     second = np.append(np.where(holds[1:], kink, push), 0.0)
@@ -120,7 +120,7 @@ def _corner_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     limit = route.sections.limit[route.section_at(plan.position[:-1] + length / 2)]
     lower = np.minimum(limit[:-1], limit[1:])
     is_free = np.pad((np.diff(limit) == 0) | (plan.speed[1:-1] < lower - 0.01), 1)
-    snapped = (np.abs(first) * is_free[:-1] + np.abs(second) * is_free[1:]) / 25
+    snapped = (np.where(is_free[:-1], abs(first), 0) + np.where(is_free[1:], abs(second), 0)) / 25
 
     drag_slope = vehicle.davis_b + 2 * vehicle.davis_c * speed
     worth = np.maximum(
@@ -137,13 +137,14 @@ def _skipped_phase_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     before, after = plan.force[:-1], plan.force[1:]
     duration = grid.durations(plan.speed)[:-1]
     electric, regained = -regen_limit(vehicle, speed, along), vehicle.regen_efficiency
-    saved_by_coasting = 1 / vehicle.traction_efficiency - regained * (after > 1.01 * electric)
+    per_work = source_energy(vehicle, 1.0, 0.0, 0.0)
+    saved_by_coasting = np.where(after > 1.01 * electric, per_work - regained, per_work)
     loss = np.zeros(len(speed))
     for level, saved in ((0.0, saved_by_coasting), (electric, regained)):
         # The phase saves in proportion to its length, and costs time by its square.
         best = saved * along.inertia * speed**2 / np.maximum(price[:-1], 1e-9)
         is_skipped = (after < level - 1e-3 * along.inertia) & (best < 2 * duration)
-        loss += is_skipped * saved * np.maximum(before - level, 0) * speed * best / 2
+        loss += np.where(is_skipped, saved * np.maximum(before - level, 0) * speed * best / 2, 0.0)
     return np.append(loss, 0.0)
 
 
@@ -152,11 +153,11 @@ def _skipped_dip_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     vehicle, length, speed = grid.route.vehicle, grid.length, plan.speed[1:-1]
     holds = np.abs(np.diff(plan.speed**2)) < 2 * _STEADY * length
     pull, brake = np.maximum(plan.force[:-1], 1e-9), np.maximum(-plan.force[1:], 1e-9)
-    saved = 1 / vehicle.traction_efficiency - vehicle.regen_efficiency
+    saved = source_energy(vehicle, 1.0, 1.0, 0.0)  # What is lost of work that is braked away.
     # The dip saves in proportion to its depth, and costs time by its square.
     best = saved**2 * grid.conditions.inertia[1:] * speed**3 / np.maximum(2 * price[1:], 1e-9)
     loss = np.minimum(best / (1 / pull + 1 / brake), saved * brake * length[1:])
-    loss *= holds[:-1] & holds[1:]
+    loss[~(holds[:-1] & holds[1:])] = 0.0
     return np.asarray((np.append(loss, 0.0) + np.append(0.0, loss)) / 2)
 
 
@@ -175,7 +176,7 @@ def _step_losses(grid: Grid, plan: SpeedPlan, price: Floats) -> Floats:
     loss, inertia = np.zeros(len(length)), grid.conditions.inertia
     for name, outline in grid.outlines.items():
         is_used = plan.force > 0 if name == "effort" else plan.force < 0
-        lost_work = outline.step_crossed(before, after) * is_used * length / 2
+        lost_work = np.where(is_used, outline.step_crossed(before, after) * length / 2, 0.0)
         # The work is made up later, by friction or at the cost of time.
         loss += lost_work * np.minimum(price * length / (inertia * speed**3) + 0.1, 1)
     return loss
@@ -189,6 +190,5 @@ def _cutoff_losses(grid: Grid, plan: SpeedPlan) -> Floats:
     is_gentle = (before**2 - after**2) / (2 * length) < _GENTLE
     electric = np.clip(-plan.force, 0, regen_limit(vehicle, (before + after) / 2, grid.conditions))
     lost = electric * length * (1 - share_above_cutoff(vehicle, before, after))
-    return np.asarray(
-        vehicle.regen_efficiency * lost * is_gentle * (limit > vehicle.min_regen_speed)
-    )
+    could_regenerate = is_gentle & (limit > vehicle.min_regen_speed)
+    return np.where(could_regenerate, vehicle.regen_efficiency * lost, 0.0)

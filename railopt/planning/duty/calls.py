@@ -93,7 +93,7 @@ def _straightest(options: Sequence[Sequence[float]]) -> list[float]:
                 step = place - way[-1]
                 if abs(step) >= SHORTEST_LEG_M:
                     is_turn = len(way) > 1 and step * (way[-1] - way[-2]) < 0
-                    cost = turns + is_turn, against + max(-step, 0.0), length + abs(step)
+                    cost = turns + int(is_turn), against + max(-step, 0.0), length + abs(step)
                     longer, state = (cost, [*way, place]), (place, step > 0)
                     best[state] = min(best.get(state, longer), longer)
         ways = list(best.values())

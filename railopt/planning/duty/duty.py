@@ -153,11 +153,7 @@ def pose_duty(
     """
     run = Run(**options)
     track, train = load_track(track), load_train(train)
-    asked = [
-        name
-        for name in ("time_s", "supplement_pct", "minutes_per_100km", "journey")
-        if run.has(name)
-    ]
+    asked = list(filter(run.has, ("time_s", "supplement_pct", "minutes_per_100km", "journey")))
     schedule = _load_schedule(run.journey) if run.has("journey") else None
     if not asked and track.timetable is not None:
         schedule = _own_timetable(track, track.timetable, run, needs_timing)

@@ -92,12 +92,12 @@ def _laid_out(
 ) -> tuple[Route, tuple[TimingPoint, ...]]:
     """Each trip's points are at positions in its own direction; the first runs in ``reverse``."""
     ways = []
-    for k, trip in enumerate(trips):
+    for trip in trips:
         marks = [point.position_m for point in trip]
         stops = [marks[0], marks[-1], *(point.position_m for point in trip if point.is_stop)]
         legs = len(set(stops)) - 1
-        ways.append(Trip(reverse != bool(k % 2), np.unique(stops), marks, masses_t[:legs]))
-        masses_t = masses_t[legs:]
+        ways.append(Trip(reverse, np.unique(stops), marks, masses_t[:legs]))
+        reverse, masses_t = not reverse, masses_t[legs:]
     ends = {
         "entry_speed_kmh": trips[0][0].max_speed_kmh,
         "exit_speed_kmh": trips[-1][-1].max_speed_kmh,

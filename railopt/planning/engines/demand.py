@@ -67,9 +67,8 @@ class RampedDuty:
 
     def least_energy(self) -> Timed:
         """The run that asks least of the engines."""
-        from railopt.planning.driving.least_energy import (
-            least_energy,  # A flat-out run needs no Pyomo.
-        )
+        # A flat-out run needs no Pyomo.
+        from railopt.planning.driving.least_energy import least_energy
 
         def plan(duty: Duty, _: Floats) -> Timed:
             planned = least_energy(duty)

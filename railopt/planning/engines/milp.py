@@ -11,7 +11,7 @@ from railopt.core.units import HOUR
 from railopt.models.engines import by_row, engines_model, start_from
 from railopt.physics.power.engine_replay import TOLERANCE
 from railopt.physics.power.engines import ROUNDING, EngineSchedule, Workload
-from railopt.planning.engines.sharing import OwnObjective, Solution
+from railopt.planning.engines.sharing import EngineSolution, OwnObjective
 from railopt.solvers.blame import blamed
 from railopt.solvers.blueprint import blueprint_of
 from railopt.solvers.deadline import Deadline
@@ -52,7 +52,7 @@ class EnginesMilp:
         self._fuel = model.objective.expr, model.engines.fuel_kwh.expr
         self._balances = [row.expr for row in model.meet_demand.values()]
 
-    def solved(self, model: Model, deadline: Deadline) -> Solution:
+    def solved(self, model: Model, deadline: Deadline) -> EngineSolution:
         """The best plan found in time, and the bound that was proved on the active objective."""
         # The line-ups' cuts assume that the engines alone meet the demand.
         switched = switched_on if self._meets_demand(model) else switched_off
@@ -62,7 +62,7 @@ class EnginesMilp:
         except InfeasibleError as error:
             raise blamed(error, model, self._blueprint, NlpSolver(), deadline) from None
 
-    def as_it_stands(self, model: Model) -> Solution:
+    def as_it_stands(self, model: Model) -> EngineSolution:
         """The plan that the model holds, once it is checked."""
         check_solution(model)
         return self._solution(model, None)
@@ -71,12 +71,12 @@ class EnginesMilp:
         rows = [row.expr for row in getattr(model, "meet_demand", {}).values() if row.active]
         return list(map(id, rows)) == list(map(id, self._balances))
 
-    def _solution(self, model: Model, report: SolveReport | None) -> Solution:
+    def _solution(self, model: Model, report: SolveReport | None) -> EngineSolution:
         block, workload = model.engines, self.workload
         running, power = by_row(block, block.running) > 0.5, by_row(block, block.power_kw)
         plan = EngineSchedule(np.where(running & (power > ROUNDING), power, 0.0), running)
         self._make_true(model, plan)
-        solution, bound = Solution(plan), report.bound if report else None
+        solution, bound = EngineSolution(plan), report.bound if report else None
         if report:
             solution = replace(solution, status=report.status, iterations=report.iterations)
         if not self._meets_demand(model):
@@ -96,9 +96,8 @@ class EnginesMilp:
     def _make_true(self, model: Model, plan: EngineSchedule) -> None:
         """Fuel and starts are only bounded from below, so a solver may have overstated them."""
         block, engines = model.engines, self.workload.engines
-        starts = np.diff(plan.running.astype(int), axis=0, prepend=0) > 0
         fuel_excess = by_row(block, block.fuel_kw) - engines.fuel_power(*plan)
-        if max(fuel_excess.max(), (by_row(block, block.start) - starts).max()) > TOLERANCE:
+        if max(fuel_excess.max(), (by_row(block, block.start) - plan.starts).max()) > TOLERANCE:
             start_from(model, self.workload, plan)
             if broken := violations(model):
                 raise SolveError(

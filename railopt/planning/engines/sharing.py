@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.core.arrays import Floats
+from railopt.core.checks import require_within
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.progress import progress
 from railopt.physics.power.engine_lineups import curve_thresholds, shared_evenly
@@ -18,7 +19,6 @@ from railopt.solvers.clock import solving
 from railopt.solvers.dp import solve as dynamic
 from railopt.solvers.dp.refine import refine
 from railopt.solvers.dp.sharing import OFF, Sharing, Stages, Unit, effort
-from railopt.solvers.search.checks import require_within
 
 _DEFAULT_LEVELS = 56
 
@@ -32,7 +32,7 @@ class OwnObjective(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solution:
+class EngineSolution:
     """A plan, and what its strategy knows about it."""
 
     plan: EngineSchedule
@@ -93,7 +93,7 @@ def sharing_problem(workload: Workload) -> Sharing:
     return Sharing(units, stages, engines.start_fuel)
 
 
-def dp_plan(workload: Workload, even: EngineSchedule, step: float | None) -> Solution:
+def dp_plan(workload: Workload, even: EngineSchedule, step: float | None) -> EngineSolution:
     """The best path on the grid of ``step``; with none, on a grid chosen here and then refined."""
     problem = sharing_problem(workload)
     if step is not None:
@@ -101,12 +101,12 @@ def dp_plan(workload: Workload, even: EngineSchedule, step: float | None) -> Sol
     used = dynamic.default_step(problem, _DEFAULT_LEVELS) if step is None else step
     even_path = np.where(even.running, even.power, OFF)
     with progress(f"splitting {len(even_path):,} rows in steps of {used:.3g} kW"):
-        path = dynamic.best_path(problem, used, _standing_states(workload, even_path))
+        path = dynamic.best_path(problem, used, _extra_states(workload, even_path, problem.holds))
     # Under a minimum run time the search is not exact, so it could lose the even path.
     path = min(path, even_path, key=problem.cost)
     if step is None:
         path = refine(problem, path, used)
-    return Solution(EngineSchedule(np.maximum(path, 0.0), path >= 0), step=used)
+    return EngineSolution(EngineSchedule(np.maximum(path, 0.0), path >= 0), step=used)
 
 
 def require_step_fits(problem: Sharing, step: float) -> None:
@@ -122,13 +122,13 @@ def require_step_fits(problem: Sharing, step: float) -> None:
         )
 
 
-def _standing_states(workload: Workload, even_path: Floats) -> Floats:
+def _extra_states(workload: Workload, even_path: Floats, may_run_unloaded: bool) -> Floats:
     """States searched whatever the grid: the even one, and even shares among fewer engines."""
     engines = workload.engines
     firsts = np.tri(engines.count, dtype=bool)
     shares = [shared_evenly(engines, lineup, workload.demand) for lineup in firsts]
     states = [even_path, *(np.where(share > 0, share, OFF) for share in shares[:-1])]
-    if engines.may_run_unloaded:
+    if may_run_unloaded:
         states.append(np.maximum(even_path, 0.0))
         states += [np.where(on, share, OFF) for on, share in zip(firsts, shares[:-1], strict=False)]
     return np.stack(states, axis=1)
@@ -160,7 +160,7 @@ def thresholds_for(chosen: EngineSet, given: str | Sequence[float]) -> tuple[flo
 
 
 @solving()
-def online_plan(workload: Workload, thresholds: tuple[float, ...]) -> Solution:
+def online_plan(workload: Workload, thresholds: tuple[float, ...]) -> EngineSolution:
     """The causal rule, fed one row at a time."""
     controller = EngineController(workload.engines, thresholds)
     elapsed = np.roll(workload.duration, 1).tolist()
@@ -168,4 +168,4 @@ def online_plan(workload: Workload, thresholds: tuple[float, ...]) -> Solution:
     power, running, unmet, dumped = map(np.array, zip(*steps, strict=True))
     in_service = np.array(workload.engines.numbers) - 1
     plan = EngineSchedule(power[:, in_service], running[:, in_service])
-    return Solution(plan, surplus=dumped - unmet, thresholds=thresholds)
+    return EngineSolution(plan, surplus=dumped - unmet, thresholds=thresholds)

@@ -112,29 +112,25 @@ class ConvexSizer:
                     break
                 sizes = others.pop() if good is None else np.sqrt(sizes * good)
                 continue
-            good, sizes = sizes, np.clip(sizes * (1 + growth + excess), low, high)
-            needed = dict(zip(free, (good * (1 + growth + excess)).tolist(), strict=True))
-            beyond = float(np.maximum(good * (1 + growth + excess) / high - 1, 0).sum())
+            good, wanted = sizes, sizes * (1 + growth + excess)
+            sizes, needed = (
+                np.clip(wanted, low, high),
+                dict(zip(free, wanted.tolist(), strict=True)),
+            )
+            beyond = float(np.maximum(wanted / high - 1, 0).sum())
             chosen = design.resized(**dict(zip(free, sizes.tolist(), strict=True)))
             settled = Settled(chosen, beyond if beyond > _NO_SHORTFALL else 0.0, fuel, needed)
             change = sizes / good - 1
             moved, short = abs(beyond - short) if was_strict else 0.0, beyond
-            if (
-                was_strict == self._is_strict
-                and np.abs(change).max() < (tolerance or self.tolerance)
-                and moved < (tolerance or self.tolerance)
-            ):
+            largest, is_same_model = np.abs(change).max(), was_strict == self._is_strict
+            if is_same_model and max(largest, moved) < (tolerance or self.tolerance):
                 break
-            if (
-                excess_of
-                and excess_of(settled) > _LINEAR_ERROR * np.abs(change).max() + self.tolerance
-            ):
+            if excess_of and excess_of(settled) > _LINEAR_ERROR * largest + self.tolerance:
                 return replace(settled, is_rough=True)
             # A size with its best value between its limits can swing about it.
-            reach = np.where(
-                (change * before < 0) & is_priced, np.minimum(reach, np.abs(change)) / 2, reach
-            )
-            before = change if was_strict == self._is_strict else 0 * change
+            swings = (change * before < 0) & is_priced
+            reach = np.where(swings, np.minimum(reach, np.abs(change)) / 2, reach)
+            before = change if is_same_model else np.zeros(len(free))
         return settled
 
     def judge(self, design: Design, days: Sequence[Day] = (), spare: bool = False) -> Settled:
@@ -148,11 +144,11 @@ class ConvexSizer:
         own = {name: problem.own_size(name) or 0.0 for name in gauges if name not in design.sizes}
         sized = design.resized(**own)
         least = np.full(len(gauges), -_MOST_SHRINKING if spare else 0.0)
-        self._is_strict, share = False, np.inf
+        most, self._is_strict, share = np.zeros(len(gauges)), False, np.inf
         for _ in range(_MOST_SOLVES):
             was_strict, before = self._is_strict, share
             try:
-                growth, excess, fuel = self._solve(sized, gauges, least, 0 * least, days)
+                growth, excess, fuel = self._solve(sized, gauges, least, most, days)
             except InfeasibleError:
                 return Settled(design, HOPELESS)
             share = float((growth + excess).sum())
@@ -192,10 +188,7 @@ class ConvexSizer:
             days = days or self.days_of(design, usual)
             hard = problem.duty_of(design, days[-1]) if days[-1].is_hard else usual
             duties = [hard if day.is_hard else usual for day in days]
-            runs = [
-                self._run(design, free, k, *each)
-                for k, each in enumerate(zip(days, duties, strict=True))
-            ]
+            runs = [self._run(design, free, k, day, duties[k]) for k, day in enumerate(days)]
             yearly = request.yearly_prices
             prices = [
                 yearly.get(name, 0.0) * problem.units(design, name) if yearly else 1.0

@@ -139,9 +139,8 @@ class SizingProblem:
         """From and to, on the track."""
         if "wire_km" not in self.ranges:
             return ()
-        return new_wire(
-            self.gaps, design.sizes["wire_km"] * KILO, design.places[: self.wire_places]
-        )
+        length = design.sizes["wire_km"] * KILO
+        return new_wire(self.gaps, length, design.places[: self.wire_places])
 
     def chargers(self, design: Design) -> tuple[int, ...]:
         """The stops that have one."""
@@ -189,9 +188,9 @@ class SizingProblem:
             changes, tonnes = self._changes(design, [source.name])
             for key, size in changes.items():
                 source = source.resized(key.field, size)
-            sources.append(
-                replace(source, mass_t=max(source.mass_t + tonnes, 0.0)) if tonnes else source
-            )
+            if tonnes:
+                source = replace(source, mass_t=max(source.mass_t + tonnes, 0.0))
+            sources.append(source)
         return sources
 
     def mass_t(self, design: Design) -> float:
@@ -237,9 +236,8 @@ class SizingProblem:
         }
         if day.missed is not None:
             carried = own_sources(self.train_of(design, day), sources)
-            for charger in chargers_for(
-                duty or self.duty_of(design, day), carried, Settings(**chargers)
-            ):
+            duty = duty or self.duty_of(design, day)
+            for charger in chargers_for(duty, carried, Settings(**chargers)):
                 visits = tuple(stop for stop in charger.stops if stop != day.missed)
                 sources.append(replace(charger, stops=visits))
             chargers = {"charge_at": (), "charger_kw": None}
@@ -259,6 +257,5 @@ class SizingProblem:
 
     def charges(self, design: Design, route: Route) -> list[int]:
         """The route's stops at which the train can charge."""
-        return np.flatnonzero(
-            np.isin(route.stop_index, self.chargers(design)) & route.may_stand
-        ).tolist()
+        has_charger = np.isin(route.stop_index, self.chargers(design))
+        return np.flatnonzero(has_charger & route.may_stand).tolist()

@@ -58,7 +58,8 @@ class PlaceSearch:
     @property
     def free(self) -> list[str]:
         """The sizes that the convex model chooses. On a front, the other one is the search's."""
-        return self.problem.equipment[: 1 if self.problem.request.goal == "front" else None]
+        equipment = self.problem.equipment
+        return equipment[:1] if self.problem.request.goal == "front" else equipment
 
     @property
     def searched(self) -> list[str]:
@@ -71,9 +72,8 @@ class PlaceSearch:
     def bounds(self) -> Floats:
         """Of a point."""
         sizes = [self.problem.ranges[name] for name in self.searched]
-        return np.array(sizes + [(-_OVERSHOOT, 1 + _OVERSHOOT)] * self.problem.places).reshape(
-            -1, 2
-        )
+        places = [(-_OVERSHOOT, 1 + _OVERSHOOT)] * self.problem.places
+        return np.reshape(sizes + places, (-1, 2))
 
     def settled(self, point: Floats) -> Settled:
         """The best equipment for a point, found from that of the nearest point so far."""
@@ -165,13 +165,11 @@ class PlaceSearch:
 def front_of(tried: list[Settled], names: list[str]) -> list[Settled]:
     """The designs that work and that no other beats in both sizes, by the second size."""
     first, second = names
-    front: list[Settled] = []
+    front, to_beat = list[Settled](), np.inf
     for each in sorted(tried, key=lambda s: (s.design.sizes[second], s.design.sizes[first])):
-        # Less than a thousandth is the noise of the grid.
-        if each.works and (
-            not front or each.design.sizes[first] < 0.999 * front[-1].design.sizes[first]
-        ):
+        if each.works and each.design.sizes[first] < to_beat:
             front.append(each)
+            to_beat = 0.999 * each.design.sizes[first]  # Less than that is the noise of the grid.
     return front
 
 

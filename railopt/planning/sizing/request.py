@@ -17,9 +17,9 @@ class Request(Input):
     """``size``'s own keywords, validated; its docstring explains them."""
 
     vary: dict[str, tuple[NonNegative, NonNegative]]
-    yearly_prices: dict[str, NonNegative] | None = None
+    yearly_prices: Mapping[str, NonNegative] | None = None
     duties_per_year: Positive | None = None
-    kg_per: dict[str, NonNegative] | None = None
+    kg_per: Mapping[str, NonNegative] | None = None
     aged_pct: Annotated[Number, Field(ge=0, le=90)] = 0.0
     winter_auxiliary_kw: NonNegative | None = None
     missed_charge: bool = False

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Kind(NamedTuple):
+class Wording(NamedTuple):
     """How a size is spoken of."""
 
     words: str
@@ -15,12 +15,12 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "battery_kwh": Kind("battery", "kWh"),
-    "fuel_cell_kw": Kind("fuel cell", "kW"),
-    "tank_kg": Kind("tank", "kg"),
-    "charger_kw": Kind("charger power", "kW"),
-    "wire_km": Kind("new wire", "km"),
-    "chargers": Kind("number of chargers", ""),
+    "battery_kwh": Wording("battery", "kWh"),
+    "fuel_cell_kw": Wording("fuel cell", "kW"),
+    "tank_kg": Wording("tank", "kg"),
+    "charger_kw": Wording("charger power", "kW"),
+    "wire_km": Wording("new wire", "km"),
+    "chargers": Wording("number of chargers", ""),
 }
 LAID_OUT = ("wire_km", "chargers")
 """The sizes that also need places."""
@@ -50,11 +50,11 @@ def key_of(name: str) -> Key | None:
     return Key(part, field) if dot else CARRIED.get(name)
 
 
-def kind_of(name: str) -> Kind:
+def kind_of(name: str) -> Wording:
     """A field is spoken of by its name, less the unit that it ends in."""
     if name in KINDS:
         return KINDS[name]
     *words, last = name.replace(".", "_").split("_")
     if last in _UNITS and "per" not in words:
-        return Kind(" ".join(words), _UNITS[last])
-    return Kind(" ".join([*words, last]), "")
+        return Wording(" ".join(words), _UNITS[last])
+    return Wording(" ".join([*words, last]), "")

@@ -170,8 +170,8 @@ def _add_constraint(constraint: Any, zeros: _Rows, positives: _Rows, conic: _Row
     relation, name = constraint.expr, constraint.name
     if isinstance(relation, InequalityExpression):
         less, more = relation.args
-        if roots := list(_roots(less, name)) if _is_curved(less) or _is_curved(more) else []:
-            first, second = _factors(more, name)
+        if _is_curved(less) or _is_curved(more):
+            roots, (first, second) = list(_roots(less, name)), _factors(more, name)
             for row in (first + second, first - second, *(2 * root for root in roots)):
                 conic.add(row, name)
             return [2 + len(roots)]

@@ -50,9 +50,8 @@ def solve_conic(
     is_free = whole.lower != whole.upper
     form = _with_bounds_as_rows(_without_idle_rows(_without_fixed(whole)))
     settings = clarabel.DefaultSettings()
-    for name, value in {**_SETTINGS, "time_limit": deadline.left or math.inf}.items():
-        setattr(settings, name, value)
-    for name, value in (options or {}).items():
+    defaults = {**_SETTINGS, "time_limit": deadline.left or math.inf}
+    for name, value in {**defaults, **(options or {})}.items():
         setattr(settings, name, value)
     cones = [clarabel.ZeroConeT(form.zeros), clarabel.NonnegativeConeT(form.positives)]
     by_size = {size: clarabel.SecondOrderConeT(size) for size in np.unique(form.cones).tolist()}
@@ -76,7 +75,7 @@ def solve_conic(
     bound = dual_bound(form, np.array(solution.z) / scale)
     if status == "infeasible":
         # If even a cost of nothing is bounded above 0, there is no feasible point.
-        costless = replace(form, cost=0 * form.cost, offset=0.0)
+        costless = replace(form, cost=np.zeros_like(form.cost), offset=0.0)
         bound = math.inf if dual_bound(costless, np.array(solution.z)) > 0 else -math.inf
     return SolveReport(
         solver="clarabel",
@@ -111,9 +110,9 @@ def dual_bound(form: ConicForm, dual: Floats) -> float:
 def _cost_scale(cost: Floats) -> float:
     """Clarabel measures the dual's residual against the size of x, so it overlooks a small cost."""
     sizes = np.abs(cost[cost != 0])
-    return (
-        min(1 / float(np.quantile(sizes, 0.2)), _LARGEST_COST / sizes.max()) if len(sizes) else 1.0
-    )
+    if not len(sizes):
+        return 1.0
+    return min(1 / float(np.quantile(sizes, 0.2)), _LARGEST_COST / float(sizes.max()))
 
 
 def _without_fixed(form: ConicForm) -> ConicForm:
@@ -149,7 +148,7 @@ def _without_idle_rows(form: ConicForm) -> ConicForm:
 def _with_bounds_as_rows(form: ConicForm) -> ConicForm:
     bounds = np.array([form.lower, form.upper])
     side, column = np.nonzero(np.isfinite(bounds) & ~form.is_implied)
-    sign, count, at = 1.0 - 2 * side, len(side), form.zeros
+    sign, count, at = np.where(side == 0, 1.0, -1.0), len(side), form.zeros
     rows = sparse.csr_array((sign, column, np.arange(count + 1)), (count, len(form.cost)))
     matrix = sparse.vstack([form.matrix[:at], rows, form.matrix[at:]], format="csr")
     return replace(

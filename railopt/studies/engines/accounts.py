@@ -11,7 +11,7 @@ from railopt.core.units import HOUR, KILO
 from railopt.physics.power.engine_lineups import fuel_floor
 from railopt.physics.power.engine_replay import EngineReplay, replay_engines
 from railopt.physics.power.engines import Workload
-from railopt.planning.engines.sharing import Solution, even_plan, thresholds_of
+from railopt.planning.engines.sharing import EngineSolution, even_plan, thresholds_of
 from railopt.studies.common.runs import legs_table, trajectory_table
 from railopt.studies.engines.problem import Task
 from railopt.studies.engines.result import EnginesCheck, EnginesResult
@@ -19,7 +19,7 @@ from railopt.studies.engines.result import EnginesCheck, EnginesResult
 _NOTABLE = 0.05
 
 
-def result_of(task: Task, strategy: str, solution: Solution) -> EnginesResult:
+def result_of(task: Task, strategy: str, solution: EngineSolution) -> EnginesResult:
     """Replay a plan, and count everything afresh from the replay."""
     workload, engines, own = task.workload, task.workload.engines, solution.objective
     replay = replay_engines(workload, solution.plan, solution.surplus)
@@ -114,7 +114,9 @@ def _along_the_line(task: Task, replay: EngineReplay) -> dict[str, Any]:
     return {**figures, "legs": legs, "trajectory": trajectory_table(run)}
 
 
-def _power_table(workload: Workload, solution: Solution, replay: EngineReplay) -> pd.DataFrame:
+def _power_table(
+    workload: Workload, solution: EngineSolution, replay: EngineReplay
+) -> pd.DataFrame:
     """One row per row of the demand; an engine out of service gives 0."""
     engines, plan = workload.engines, solution.plan
     power = np.zeros((engines.fitted, len(workload.time)))
@@ -134,7 +136,9 @@ def _power_table(workload: Workload, solution: Solution, replay: EngineReplay) -
     return pd.DataFrame(columns)
 
 
-def _usage_table(workload: Workload, solution: Solution, replay: EngineReplay) -> pd.DataFrame:
+def _usage_table(
+    workload: Workload, solution: EngineSolution, replay: EngineReplay
+) -> pd.DataFrame:
     """One row per engine in service."""
     table = pd.DataFrame(
         {

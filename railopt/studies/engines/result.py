@@ -5,7 +5,7 @@ from typing import ClassVar
 import pandas as pd
 
 from railopt.core.part import Part
-from railopt.studies.common.result import Result, Row
+from railopt.studies.common.result import Result, Row, with_rows
 from railopt.studies.common.runs import trips_table
 
 _MJ_PER_KWH = 3.6
@@ -185,8 +185,7 @@ class EnginesResult(Result):
         return {"Engines": self.usage}
 
     def detail_tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"Trips": trips_table(self.legs), "Legs": self.legs}
-        return {title: table for title, table in tables.items() if len(table)}
+        return with_rows({"Trips": trips_table(self.legs), "Legs": self.legs})
 
 
 def _less(saving_pct: float) -> str:

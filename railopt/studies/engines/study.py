@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
+from railopt.core.checks import require_within
 from railopt.core.errors import InputError
 from railopt.core.modelling import Model
 from railopt.data.engines import Demand, EngineOptions, FuelCurve
@@ -14,14 +15,13 @@ from railopt.physics.power.engine_online import EngineController
 from railopt.physics.power.engines import Workload
 from railopt.planning.dispatch.engines import engines_of
 from railopt.planning.engines.sharing import (
-    Solution,
+    EngineSolution,
     dp_plan,
     online_plan,
     thresholds_for,
     thresholds_of,
 )
 from railopt.solvers.deadline import Deadline
-from railopt.solvers.search.checks import require_within
 from railopt.studies.common.result import recorded
 from railopt.studies.engines.accounts import result_of
 from railopt.studies.engines.problem import Task, task_of
@@ -74,7 +74,7 @@ def engines(
         raise InputError(f"strategy: must be one of {', '.join(STRATEGIES)}, not {strategy!r}")
     require_within("time_limit_s", time_limit_s, 0.001)
     task = task_of(track, train, demand, curve, options)
-    workload, solution = task.workload, Solution(task.even)
+    workload, solution = task.workload, EngineSolution(task.even)
     uses_model = strategy == "milp" or write_model is not None
     if uses_model:
         from railopt.planning.engines.milp import EnginesMilp, model_from, require_model_fits

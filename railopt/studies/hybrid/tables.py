@@ -42,18 +42,19 @@ def steps_table(driven: Driven) -> pd.DataFrame:
         "speed_kmh": speed / KMH,
         "force_kn": np.where(length > 1e-6, force, 0.0) / KILO,
         "demand_kw": split.load.demand_kw,
-        **dict.fromkeys(_ALWAYS, 0 * length),
+        **dict.fromkeys(_ALWAYS, np.zeros_like(length)),
         "dissipated_kw": np.maximum(split.surplus_kw, 0),
     }
     for source in split.powertrain.sources:
         columns |= source.columns(split.flows[source.name])
     energy = split.load.demand_kw * split.load.duration_s / HOUR
-    for name, values in {"hydrogen_kg": 0 * length, **amounts(split), "energy_kwh": energy}.items():
+    per_step = {"hydrogen_kg": np.zeros_like(length), **amounts(split), "energy_kwh": energy}
+    for name, values in per_step.items():
         columns[name] = np.append(0.0, np.cumsum(values))
     columns["limit_kmh"] = np.minimum(*limits) / KMH
     columns["altitude_m"] = np.interp(position, sections.edges, route.altitude)
     if route.wired.any():
-        columns["wired"] = 1.0 * split.load.places.wired
+        columns["wired"] = split.load.places.wired.astype(float)
     return pd.DataFrame({n: np.append(v, v[-1])[: len(times)] for n, v in columns.items()})
 
 

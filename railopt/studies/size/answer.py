@@ -14,11 +14,8 @@ def result_of(problem: SizingProblem, found: Found, seed: int) -> SizeResult:
     """Without a trial that worked, it is the convex model's design."""
     request, trial, choice = problem.request, found.trial, found.choice
     design = trial.design if trial else choice.best.design
-    track, train, chargers = (
-        problem.track_of(design),
-        problem.train_of(design),
-        problem.chargers(design),
-    )
+    track, train = problem.track_of(design), problem.train_of(design)
+    chargers = problem.chargers(design)
     with without_notices():
         duty = problem.duty_of(design, USUAL)
         unit = problem.powertrain_of(design, USUAL, duty).unit
@@ -29,9 +26,8 @@ def result_of(problem: SizingProblem, found: Found, seed: int) -> SizeResult:
     may_run_down = problem.train.battery and problem.train.battery.final_soc is None
     if run and may_run_down and (run.final_soc or 0) < (run.initial_soc or 0) - 0.01:
         notice("the duty ends with less charge than it starts; to repeat it, set --final-soc")
-    equipment_cost, energy_cost = problem.yearly_costs(
-        design, run.fuel if run else choice.best.fuel
-    )
+    fuel = run.fuel if run else choice.best.fuel
+    equipment_cost, energy_cost = problem.yearly_costs(design, fuel)
     is_priced = request.goal == "cost"
     return SizeResult(
         track=problem.track.name or problem.track.label,

@@ -11,7 +11,7 @@ from railopt.core.part import Part
 from railopt.core.units import KILO
 from railopt.planning.sizing.choice import SizeSearch
 from railopt.planning.sizing.request import Goal
-from railopt.planning.sizing.sizes import LAID_OUT, Kind, kind_of
+from railopt.planning.sizing.sizes import LAID_OUT, Wording, kind_of
 from railopt.studies.common.result import Result, Row
 from railopt.studies.hybrid import HybridResult
 
@@ -109,9 +109,8 @@ class SizeResult(Result):
         kind, size = kind_of(name), self.sizes[name]
         if name == "chargers":
             return "1 charger" if size == 1 else f"{size:g} chargers"
-        return (
-            f"{kind.amount(size)} of {kind.words}" if kind.unit else f"{name} = {kind.amount(size)}"
-        )
+        amount = kind.amount(size)
+        return f"{amount} of {kind.words}" if kind.unit else f"{name} = {amount}"
 
     def headline(self) -> str:
         *others, last = map(self._named, self.sizes)
@@ -134,18 +133,14 @@ class SizeResult(Result):
         if self.goal == "front" and len(self.front) > 1:
             sentence = f"Of {len(self.front)} best trade-offs for {duty}, the knee has {chosen}."
         if self.smaller is None:
-            return (
-                f"{sentence} That is the low end of the range."
-                if self.goal == "least"
-                else sentence
-            )
+            is_least = self.goal == "least"
+            return f"{sentence} That is the low end of the range." if is_least else sentence
         less = kind_of(self.smaller.name).amount(self.smaller.size)
         if any(name in LAID_OUT for name in self.sizes):
             less += " at these places"
-        verdict = (
-            "it is proved that no run exists" if self.smaller.is_proved else "no run was found"
-        )
-        return f"{sentence} With {less}, {verdict}."
+        if self.smaller.is_proved:
+            return f"{sentence} With {less}, it is proved that no run exists."
+        return f"{sentence} With {less}, no run was found."
 
     def rows(self) -> list[Row]:
         rows = []
@@ -166,7 +161,7 @@ class SizeResult(Result):
         if self.fuel is not None:
             unit = "" if self.fuel_unit == "cost" else self.fuel_unit
             name = self.run.minimised[0].upper() + self.run.minimised[1:]
-            rows.append(Row(f"{name} of one duty", Kind("", unit).amount(self.fuel)))
+            rows.append(Row(f"{name} of one duty", Wording("", unit).amount(self.fuel)))
         if self.lowest_soc is not None:
             ends = (
                 f"{100 * (soc or 0):.1f} %" for soc in (self.run.initial_soc, self.run.final_soc)

@@ -90,7 +90,8 @@ def _scans(
     problem = coarse.problem
     ranges = {name: ends for name, ends in problem.ranges.items() if name not in problem.by_trial}
     # Where the chargers change, so does the charge whose miss is the worst.
-    days = [] if "chargers" in ranges else [USUAL, *days[:-1][:1]]
+    hard_days = [day for day in days if day.is_hard]
+    days = [] if "chargers" in ranges else [USUAL, *hard_days[:1]]
     with progress("scanning the ranges", _SCAN_POINTS * len(ranges)) as stage:
         for name, (low, high) in ranges.items():
             values = np.linspace(low, high, _SCAN_POINTS)

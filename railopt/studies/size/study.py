@@ -1,8 +1,9 @@
 """Sizing: the equipment, wire and chargers that a duty needs."""
 
 from collections.abc import Mapping
-from typing import Any, Unpack, cast
+from typing import Unpack
 
+from railopt.core.checks import require_count
 from railopt.core.notices import notice
 from railopt.data.hybrid_options import HybridOptions
 from railopt.data.track import Track
@@ -13,7 +14,6 @@ from railopt.planning.sizing.pose import pose
 from railopt.planning.sizing.request import Ranges, Request, ranges_of
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.search import AnyMethod
-from railopt.solvers.search.checks import require_count
 from railopt.studies.common.result import recorded
 from railopt.studies.size.answer import result_of
 from railopt.studies.size.result import SizeResult
@@ -56,9 +56,9 @@ def size(
     """
     request = Request(
         vary=ranges_of(vary),
-        yearly_prices=cast(Any, yearly_prices),
+        yearly_prices=yearly_prices,
         duties_per_year=duties_per_year,
-        kg_per=cast(Any, kg_per),
+        kg_per=kg_per,
         aged_pct=aged_pct,
         winter_auxiliary_kw=winter_auxiliary_kw,
         missed_charge=missed_charge,
