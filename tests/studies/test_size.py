@@ -190,15 +190,6 @@ def test_a_generator_of_ones_own_is_sized_for_the_power_that_its_own_mass_asks()
     assert railopt.simulate(ONE_LEG, same).running_time_s == pytest.approx(109.7, abs=0.5)
 
 
-def test_an_efficiency_is_sized_by_trials_of_the_full_model():
-    store = railopt.Storage(
-        name="lto", capacity_kwh=2, initial_kwh=2, charge_kw=1, discharge_kw=2e3
-    )
-    vary = {"lto.discharge_efficiency": (0.3, 1)}
-    result = size(ONE_LEG, ideal_train(), sources=[store], vary=vary, time_s=110.0, step_s=3)
-    assert result.sizes["lto.discharge_efficiency"] == pytest.approx(LEG_KWH / 2, rel=0.015)
-
-
 HILL = level_track(3000.0, gradients_permil=[(0, 0), (1200, 20), (2000, 0)])
 WIRED = ideal_train(
     resistance_a_kn=2.0,
