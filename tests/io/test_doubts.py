@@ -95,3 +95,11 @@ def test_the_directions_of_rows_can_be_exchanged(read):
     table = "Direction,From km,To km,Speed (km/h)|Both,0,2,90|EB,2,5,100|WB,2,5,60"
     assert read(table).reverse_speed_limits_kmh == ((0, 90), (2000, 60))
     assert read(table, columns="WB=speed limit").speed_limits_kmh == ((0, 90), (2000, 60))
+
+
+def test_bare_stretches_are_what_their_sheet_or_the_user_says(read):
+    stretch = rows("From (km),To (km)|1,2")
+    track = read(workbook({"Limits": LIMITS, "Tunnels": stretch}))
+    assert track.tunnels == ((1000, 1000, 50),)
+    track = read(workbook({"Limits": LIMITS, "B": stretch}), columns="B!every row=electrified")
+    assert track.electrified_m == ((1000, 2000),)

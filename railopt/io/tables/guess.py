@@ -12,6 +12,7 @@ from railopt.io.tables.cells import is_blank, is_value, legs_in, quoted, text_of
 from railopt.io.tables.headings import Column
 from railopt.io.tables.layout import Block
 from railopt.io.tables.roles import UNUSED, Role
+from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table, TableError, advice
 from railopt.io.tables.vocabulary import mentioned
 
@@ -189,11 +190,17 @@ class Guess(Table):
         others = [c for c in self.find(roles.UNKNOWN, roles.NAME, roles.LENGTH) if not c.is_given]
         for column in self.find(roles.STATION) or others:
             if not self.get(roles.END_STATION) and (legs := legs_in(self.cells(column))):
-                why, index = "it names legs that follow on", self.columns[-1].index + 1
-                self._cells[column.index], self._cells[index] = map(list, zip(*legs, strict=True))
+                why = "it names legs that follow on"
+                self._cells[column.index] = [start for start, _ in legs]
                 self.assume(column, roles.STATION, why, None)
-                ends = headings.column_for(f"{column.heading} (end)", index, "")
-                self.columns.append(replace(ends, role=roles.END_STATION, why=why))
+                self.add(f"{column.heading} (end)", roles.END_STATION, why, [b for _, b in legs])
+
+    def add(self, heading: str, role: Role, why: str, cells: Sequence[Cell]) -> None:
+        """Add a column that the table only implies."""
+        column = headings.column_for(heading, self.columns[-1].index + 1, self.block.sheet.name)
+        self.columns.append(column)
+        self._cells[column.index] = list(cells)
+        self.assign(column, role, why)
 
     def _question(self, column: Column, cause: str, row: int | None, *meanings: str) -> str:
         """A doubt with its place, unless it starts with that, and the flags that settle it."""

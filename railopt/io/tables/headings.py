@@ -27,13 +27,10 @@ MATTERS = TOPICS - {"station", "curve", "tunnel"} | {"limit?"}
 GIVEN = "as given"
 _EDGES = {"start": roles.START, "end": roles.END, "length": roles.LENGTH}
 _EDGES |= {"position": roles.POSITION}
-# Each of these units says by itself what a column is about.
 _TELLING_UNITS = {
-    **dict.fromkeys(("km", "mi"), roles.POSITION),
-    **dict.fromkeys(("km/h", "mph"), roles.LIMIT),
-    **dict.fromkeys(("‰", units.ONE_IN_N), roles.GRADIENT),
-    **dict.fromkeys(("kW", "MW", "hp"), roles.OUTPUT),
-    **dict.fromkeys(("l/h", "kg/h", "g/kWh", "gal/h"), roles.FUEL),
+    unit: roles.BY_TITLE[title]
+    for title, own in word_list("roles")["units"].items()
+    for unit in own
 }
 _FORMULA_SYMBOLS = ("i", "s", "r", "v", "l", "h", "p", "g")
 _MOST_WORDS, _LONGEST_UNIT = 24, 5

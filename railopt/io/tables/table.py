@@ -58,8 +58,6 @@ class Table:
         self.lines, self.remarks = rows.lines, [*block.sheet.remarks, *rows.remarks]
         self.notes = rows.notes
         """The rows of text among and under the data, by their place."""
-        self.subject: Role | None = None
-        """What every row is, in a table that has only their ends."""
         self.is_plain = block.plain_kind is not None
         self._cells: dict[int, list[Cell]] = {}
         self._unusual: dict[int, set[str]] = {}
@@ -86,10 +84,6 @@ class Table:
             for c in self.columns
             if c.heading or c.role is not UNUSED or self.given(c)
         ]
-        if self.subject:
-            columns.append(
-                Assignment(self.source, EVERY_ROW, self.subject.title, why="by the title")
-            )
         texts = {self.block.sheet.place(line): line.text() for line in self.block.above}
         rows = [
             Assignment(self.source, place, IGNORE, why=f"text: {reprlib.repr(text)}")

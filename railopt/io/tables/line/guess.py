@@ -58,7 +58,7 @@ def _guess(source: str, block: Block) -> Guess:
         settle_places(guess)
         doubt_closed_stops(guess, stop_rows)
         subjects = subjects_of([*block.columns, *guess.columns])
-        if not (subjects or guess.subject or guess.get(roles.NAME)):
+        if not (subjects or guess.get(roles.NAME)):
             guess.require("speed limit", "speed limit (km/h)")
     _remark_on_the_rest(guess)
     guess.finish(lambda column: _looks_like(guess, column))

@@ -10,7 +10,7 @@ from railopt.io.tables.guess import Guess
 from railopt.io.tables.headings import Column, is_harmless, unit_among
 from railopt.io.tables.line.guess_subjects import subjects_of
 from railopt.io.tables.line.guess_units import may_mean_chainage, positions_in, with_position_unit
-from railopt.io.tables.line.stated_jumps import remarks_on_jumps
+from railopt.io.tables.line.jumps import remarks_on_jumps
 from railopt.io.tables.roles import END, LENGTH, LENGTH_BEFORE, POSITION, PREVIOUS, START
 from railopt.io.tables.table import advice
 from railopt.io.tables.vocabulary import mentioned, says, words_of

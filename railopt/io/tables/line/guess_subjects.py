@@ -165,7 +165,7 @@ def _settle_bare_stretches(guess: Guess, topics: set[str]) -> None:
     if given := headings.given_for(EVERY_ROW, block.sheet.name):
         said = topics = set(headings.recognise(given).meanings)
     if len(topics) == 1 and min(topics) in said & kinds.keys():
-        guess.subject = kinds[min(topics)]
+        guess.add(EVERY_ROW, kinds[min(topics)], "by the title", ["yes"] * len(guess.lines))
     elif topics & kinds.keys() and topics <= kinds.keys():
         remedy = advice(EVERY_ROW, *(kinds[topic].title for topic in sorted(topics)))
         guess.doubts.append(

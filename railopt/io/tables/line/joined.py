@@ -7,14 +7,13 @@ from itertools import pairwise
 from operator import itemgetter
 
 from railopt.core.errors import InputError
-from railopt.data.mapping import TableMapping
-from railopt.io.contents import notices_for
 from railopt.io.tables.guess import refuse_doubts
 from railopt.io.tables.layout import Block
 from railopt.io.tables.line.guess import guess_line
-from railopt.io.tables.line.jumps import MOST_JUMPS, Jumps, Mark
+from railopt.io.tables.line.jumps import MOST_JUMPS, Jumps
 from railopt.io.tables.line.parts import Parts, Span, Spot, listed_jumps, parts_of
 from railopt.io.tables.line.places import SAME_PLACE_M, Places
+from railopt.io.tables.line.positions import Mark
 from railopt.io.tables.table import Table
 
 SNAP_M = 1.0
@@ -32,15 +31,6 @@ class Line:
     end: float
     tables: list[Table]
     remarks: list[str]
-
-    def notices(self) -> tuple[str, ...]:
-        """The remarks on each table, and on the whole."""
-        own = [n for table in self.tables for n in notices_for(table.source, table.remarks)]
-        return tuple(dict.fromkeys([*own, *notices_for(self.source, self.remarks)]))
-
-    def mapping(self) -> TableMapping:
-        """That of each table in turn."""
-        return tuple(assignment for table in self.tables for assignment in table.mapping())
 
     def chainage(self, position: float) -> str:
         """A position as the tables give it, for a message."""

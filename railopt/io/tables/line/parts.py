@@ -10,11 +10,10 @@ from railopt.io.tables import roles
 from railopt.io.tables.cells import is_blank
 from railopt.io.tables.headings import Column
 from railopt.io.tables.line import subjects
-from railopt.io.tables.line.jumps import Mark
 from railopt.io.tables.line.places import SAME_PLACE_M, Places
-from railopt.io.tables.line.positions import PositionColumn
+from railopt.io.tables.line.positions import Mark, PositionColumn
 from railopt.io.tables.line.stations import named_rows
-from railopt.io.tables.table import Table
+from railopt.io.tables.table import EVERY_ROW, Table
 from railopt.io.tables.vocabulary import words_of
 
 _OF_A_STRETCH = (
@@ -90,7 +89,7 @@ def parts_of(places: Places) -> Parts:
     parts = Parts({name: _spans(places, *found) for name, found in _values(places).items()})
     radii = [span.value for span in parts.spans.get("curve", [])]
     is_list_of_curves = parts.spans.keys() == {"curve"} and subjects.STRAIGHT not in radii
-    if (is_list_of_curves or table.subject) and not places.are_sections:
+    if (is_list_of_curves or table.columns[-1].heading == EVERY_ROW) and not places.are_sections:
         raise InputError(f"{table.source}: {table.lacks('end or length', 'length (m)')}")
     is_centre = {"centre", "center", "mid", "mitte", "心"} & {*words_of(places.column.heading)}
     if parts.spans and places.are_sections and is_centre:
@@ -123,14 +122,7 @@ def _values(places: Places) -> dict[str, tuple[Column, Sequence[Any]]]:
     if column := table.get(roles.AREA):
         found["tunnel"] = column, [area or 0 for area in table.numbers(column)]
     elif column := table.get(roles.TUNNEL):
-        found["tunnel"] = column, subjects.tunnel_areas(table, subjects.ticked(table, column))
-    every = [True] * len(places.starts)
-    if table.subject is roles.TUNNEL:
-        found["tunnel"] = places.column, subjects.tunnel_areas(table, every)
-    elif table.subject is roles.NEUTRAL:
-        found["neutral"] = places.column, every
-    elif table.subject is roles.WIRE:
-        found["wire"] = places.column, ["wired"] * len(every)
+        found["tunnel"] = column, subjects.tunnel_areas(table, column)
     return found
 
 

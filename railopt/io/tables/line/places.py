@@ -5,9 +5,8 @@ from itertools import accumulate, pairwise
 from railopt.io.tables import roles
 from railopt.io.tables.cells import quoted
 from railopt.io.tables.headings import Column
-from railopt.io.tables.line.jumps import Jumps, Mark
-from railopt.io.tables.line.positions import PositionColumn
-from railopt.io.tables.line.stated_jumps import stated_jumps
+from railopt.io.tables.line.jumps import Jumps, stated_jumps
+from railopt.io.tables.line.positions import Mark, PositionColumn
 from railopt.io.tables.roles import END, LENGTH, LENGTH_BEFORE, POSITION, PREVIOUS, START
 from railopt.io.tables.table import Table
 

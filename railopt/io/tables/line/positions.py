@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from railopt.io.quantities import LENGTH, MILES_CHAINS, MILES_YARDS, scaled
 from railopt.io.tables.cells import (
@@ -16,7 +17,6 @@ from railopt.io.tables.cells import (
     tidy,
 )
 from railopt.io.tables.headings import Column
-from railopt.io.tables.line.jumps import Mark
 from railopt.io.tables.roles import SMALLER
 from railopt.io.tables.sheets import Cell
 from railopt.io.tables.table import Table
@@ -36,6 +36,17 @@ _IN_TEXT = rf"(?:[a-z]{{0,3}}k|km ?)?[0-9]+(?:[.,][0-9]+)?(?:\+{_DIGITS})?"
 _EQUATION = re.compile(rf"({_IN_TEXT})[^\d=]{{0,12}}= ?[^\d=]{{0,12}}?({_IN_TEXT})")
 _LETTERS = re.compile(r"^[a-z .:]+")
 _SMALL_UNITS = {MILES_CHAINS: ("ch", 2), MILES_YARDS: ("yd", 4)}
+
+
+class Mark(NamedTuple):
+    """A place by its chainage in metres. At a jump, the rows before and after it differ."""
+
+    before: float
+    after: float
+
+    def seen(self, direction: int) -> "Mark":
+        """The mark for rows that run up the chainage (1) or down it (-1)."""
+        return self if direction > 0 else Mark(self.after, self.before)
 
 
 class PositionColumn:

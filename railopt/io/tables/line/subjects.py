@@ -102,8 +102,9 @@ def ticked(table: Table, column: Column) -> list[bool]:
     return [bool(text) and not says(text, "no") for text in table.texts(column)]
 
 
-def tunnel_areas(table: Table, is_tunnel: list[bool]) -> list[float]:
+def tunnel_areas(table: Table, column: Column) -> list[float]:
     """Cross sections for tunnels whose size is not given."""
+    is_tunnel = ticked(table, column)
     if any(is_tunnel):
         table.remarks.append(
             f"each tunnel is taken to have {_ASSUMED_TUNNEL_M2:g} m²; a column 'Tunnel cross "

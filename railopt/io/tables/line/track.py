@@ -10,6 +10,7 @@ from railopt.core.errors import InputError
 from railopt.data.base import FieldError
 from railopt.data.track import Track
 from railopt.io.chainage import Chainage
+from railopt.io.contents import notices_for
 from railopt.io.tables.layout import Block
 from railopt.io.tables.line.joined import SNAP_M, Line, in_order, read_line
 from railopt.io.tables.line.parts import Span, Spot
@@ -67,9 +68,11 @@ def track_of(line: Line, stops: list[tuple[float, str]], **others: Any) -> Track
     if "wire" in line.parts.spans:
         fields["electrified_m"] = [(at(start), at(end)) for start, end in _stretches(live)]
     fields = others | {key: value for key, value in fields.items() if value or key not in others}
+    own = [notice for table in line.tables for notice in notices_for(table.source, table.remarks)]
+    fields["notices"] = tuple(dict.fromkeys([*own, *notices_for(line.source, line.remarks)]))
+    fields["mapping"] = tuple(item for table in line.tables for item in table.mapping())
     try:
-        fields |= {"source": line.source, "notices": line.notices(), "mapping": line.mapping()}
-        return Track(**fields).without_repeats()
+        return Track(**fields, source=line.source).without_repeats()
     except FieldError as error:
         row = error.row or 0
         origins = {**steps, "curves_m": curves, "tunnels": tunnels}

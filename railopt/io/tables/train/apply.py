@@ -21,21 +21,11 @@ from railopt.io.tables.train.data_sheet import DataSheet
 from railopt.io.tables.train.guess import GUESSED, PASSENGER_T, TEXTS, Row, guess_rows
 from railopt.io.tables.train.labels import FORMULA
 from railopt.io.tables.train.values import window_in
+from railopt.io.tables.vocabulary import word_list
 
 _Fields = dict[str, Any]
 _PARTS_OF_MASS = ("tare_t", "payload_t", "passenger_mass_t", "passenger_count")
 _ASSUMED_RUN_UP_S = 6.5
-_NEEDED = {
-    "mass": ("mass_t",),
-    "top speed": ("max_speed_kmh",),
-    "Davis A": davis.FIELDS[:1],
-    "Davis C": davis.FIELDS[2:],
-    "tractive effort": ("max_traction_force_kn", "tractive_effort_kn"),
-    "deceleration": (
-        *("max_deceleration_ms2", "adhesion_coefficient"),
-        *("max_friction_force_kn", "friction_effort_kn"),
-    ),
-}
 
 
 def read(source: str, sheet: DataSheet, train: int, curves: Sequence[tuple[str, Block]]) -> Train:
@@ -53,7 +43,8 @@ def read(source: str, sheet: DataSheet, train: int, curves: Sequence[tuple[str, 
     tables = [guess_curves(label, block, has_regen).table() for label, block in curves]
     for table in tables:
         add_curves(table, fields)
-    if missing := [name for name, keys in _NEEDED.items() if fields.keys().isdisjoint(keys)]:
+    needed = word_list("keys")["needed"].items()
+    if missing := [name for name, keys in needed if fields.keys().isdisjoint(keys.split())]:
         raise InputError(f"{source}: missing: the {', the '.join(missing)}; add a row for each")
     for complete in (_complete_drive, _complete_battery, _complete_engines):
         complete(fields, remarks)

@@ -14,20 +14,13 @@ from railopt.io.tables.train import labels
 from railopt.io.tables.train.data_sheet import SHARE, Parameter, label_of
 from railopt.io.tables.train.labels import FORMULA, OWN_UNIT
 from railopt.io.tables.train.values import Figure, figure_in, in_own_unit, unit_of
-from railopt.io.tables.vocabulary import is_term
+from railopt.io.tables.vocabulary import is_term, word_list
 
 TEXTS = ("name", "description", "engines.curve", "battery.soc_window", FORMULA)
 ADDED_UP = ("auxiliary_power_kw", "payload_t", "tare_t")
 """The keys whose rows are summed, if the user gives them to several."""
-# A row that is not understood matters if it has a unit of one of these keys, or one of these words.
-_MATTERING_KEYS = (
-    *("mass_t", "max_speed_kmh", "max_traction_power_kw", "max_traction_force_kn"),
-    *("battery.capacity_kwh", "max_acceleration_ms2", "engines.slew_kw_per_s", *davis.FIELDS),
-)
-_MATTERING_WORDS = {
-    *("mass", "power", "force", "efficiency", "resistance", "adhesion", "auxiliary", "rotating"),
-    *("load", "payload", "deceleration", "soc", "c_rate", "charge", "discharge", "multiple"),
-}
+_MATTERING_KEYS = word_list("keys")["matters"]["keys"].split()
+_MATTERING_WORDS = set(word_list("keys")["matters"]["meanings"].split())
 _LOADS = {"load", "payload"}
 _IDLE_UNIT = re.compile(r"k?V( ?[AD]C)?|Hz|A|Ah|bar|mm|l|s|min|h")
 GUESSED = "no other row can give it"
