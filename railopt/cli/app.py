@@ -44,7 +44,7 @@ def _railopt(
 def command_called(name: str) -> Callable[..., None]:
     """A command's function, with the options for reading files if it reads any."""
     command: Callable[..., None] = getattr(import_module(f"railopt.cli.commands.{name}"), name)
-    return command if name == "repeat" else with_reading_options(command)
+    return with_reading_options(command)
 
 
 def main() -> None:

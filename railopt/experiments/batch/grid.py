@@ -18,7 +18,8 @@ from railopt.data.base import Case, FieldError, Input
 from railopt.data.source import FilePath
 from railopt.data.train import Train
 from railopt.experiments.batch.jobs import STUDIES, Job, study_called
-from railopt.io.load import bundled_names, load, read_document, references
+from railopt.io.documents import read_document
+from railopt.io.load import bundled_names, load, references
 
 _MOST_POINTS = 100_000
 _CASES = ("track", "train", "journey", "case", "snapshot", "demand", "curve")
