@@ -75,3 +75,11 @@ def test_a_limit_that_the_auxiliaries_use_up_is_refused():
 def test_a_limit_must_be_positive(power_kw):
     with pytest.raises(InputError, match=r"power_limits_kw, row 1: .* neutral_m"):
         level_track(power_limits_kw=[(0, power_kw)])
+
+
+def test_a_source_of_ones_own_carries_a_train_through_a_zone_too_weak_for_its_auxiliaries():
+    track = level_track(1000, power_limits_kw=[(0, 900), (20, 10), (400, 900)])
+    train = ideal_train(auxiliary_power_kw=36, pantograph={"max_power_kw": 2000})
+    store = railopt.Storage(name="c", capacity_kwh=9, initial_kwh=9, charge_kw=1, discharge_kw=2e3)
+    run = railopt.hybrid(track, train, sources=[store], time_s=110, step_s=4).trajectory
+    assert run.wire_kw[run.position_m.between(20, 399)].max() <= 10.001

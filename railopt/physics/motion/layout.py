@@ -36,7 +36,7 @@ class Trip(NamedTuple):
     """The train's on each leg, if not that of its file."""
 
 
-def build_route(track: Track, train: Train, run: Run) -> Route:
+def build_route(track: Track, train: Train, run: Run, has_own_power: bool = False) -> Route:
     """Lay out the trips that the options ask for, stopping at each of the track's stops."""
     last = len(track.stops_m) - 1
     to_stop = last if run.to_stop is None else run.to_stop
@@ -57,7 +57,8 @@ def build_route(track: Track, train: Train, run: Run) -> Route:
     trips = [Trip(not run.reverse, back) if k % 2 else there for k in range(run.trip_count)]
     each = dwells_for(run, len(back) - 2)
     dwells = [[run.turnaround_s, *(each if trip is there else each[::-1])] for trip in trips]
-    return replace(route_along(track, train, run, trips), dwells=np.concatenate(dwells)[1:])
+    route = route_along(track, train, run, trips, has_own_power)
+    return replace(route, dwells=np.concatenate(dwells)[1:])
 
 
 def dwells_for(run: Run, stops: int) -> Floats:
@@ -76,8 +77,13 @@ def shifts_of(trips: Sequence[Trip]) -> Floats:
     return np.cumsum(np.append(0.0, ends[:-1, 1] - ends[1:, 0]))
 
 
-def route_along(track: Track, train: Train, run: Run, trips: Sequence[Trip]) -> Route:
-    """These trips one after another, without dwells."""
+def route_along(
+    track: Track, train: Train, run: Run, trips: Sequence[Trip], has_own_power: bool
+) -> Route:
+    """These trips one after another, without dwells.
+
+    The wire does not limit the traction of a train that has sources, or is said to by a study.
+    """
     if (distance := sum(trip.stops[-1] - trip.stops[0] for trip in trips)) > LONGEST_LINE_M:
         raise InputError(
             f"trips: {len(trips)} trips make {distance / KILO:,.0f} km, above the limit of "
@@ -85,7 +91,8 @@ def route_along(track: Track, train: Train, run: Run, trips: Sequence[Trip]) -> 
         )
     heaviest_t = max(max(trip.masses_t, default=train.mass_t) for trip in trips)
     vehicle = vehicle_of(train.weighing(heaviest_t), run.train_length_m)
-    parts = [_one_way(track, train, vehicle, run, trip) for trip in trips]
+    needs_wire = not (has_own_power or has_own_sources(train))
+    parts = [_one_way(track, train, vehicle, run, trip, needs_wire) for trip in trips]
     shifts = shifts_of(trips).tolist()
 
     def chained(values: Sequence[NDArray[Any]]) -> NDArray[Any]:
@@ -116,7 +123,9 @@ def route_along(track: Track, train: Train, run: Run, trips: Sequence[Trip]) -> 
     )
 
 
-def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip) -> Route:
+def _one_way(
+    track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip, needs_wire: bool
+) -> Route:
     line, stops = Line(track, trip.reverse), trip.stops
     averaged_over = vehicle.length if run.average_gradient else 0.0
     edges = section_edges(line, np.union1d(stops, trip.marks), vehicle.length, averaged_over)
@@ -134,8 +143,10 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
         + curve_resistance(vehicle, mass, line.curvature(middles + gauss_offset))
     ) / 2
     wired, wire_power = line.is_live(middles), line.wire_power(middles)
-    is_live = np.ones_like(wired) if track.wires_m is None else wired
-    drawn, returned = _supply_limits(track, train, vehicle, is_live, wire_power)
+    drawn, returned = np.full((2, len(middles)), np.inf)
+    if needs_wire:
+        is_live = np.ones_like(wired) if track.wires_m is None else wired
+        drawn, returned = _supply_limits(track, train, vehicle, is_live, wire_power)
     sections = Sections(
         edges=edges,
         limit=np.minimum(line.limit_under_train(middles, vehicle.length), vehicle.max_speed),
@@ -177,9 +188,7 @@ def _one_way(track: Track, train: Train, vehicle: Vehicle, run: Run, trip: Trip)
 def _supply_limits(
     track: Track, train: Train, vehicle: Vehicle, is_live: Bools, wire_power: Floats
 ) -> tuple[Floats, Floats]:
-    """Most traction and recovery per section. Only a train that lives on the wire has limits."""
-    if has_own_sources(train):
-        return np.full(len(is_live), np.inf), np.full(len(is_live), np.inf)
+    """Most traction and recovery per section, for a train that lives on the wire."""
     collected, returned, pantograph = np.inf, np.inf, train.pantograph
     if pantograph is not None:
         collected, back = pantograph.max_power_kw * KILO, pantograph.max_feedback_kw

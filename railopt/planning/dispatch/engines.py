@@ -7,8 +7,9 @@ from railopt.core.errors import InputError
 from railopt.core.notices import notice
 from railopt.data.base import FieldError
 from railopt.data.engines import Engines, FuelCurve
+from railopt.data.source import Source
 from railopt.data.train import Train
-from railopt.io.load import Source, load_case, references
+from railopt.io.load import load_case, references
 from railopt.physics.power.engines import EngineSet, engine_set
 
 DEFAULT_CURVE = "class-185-engine"

@@ -14,10 +14,11 @@ from railopt.data.base import Case
 from railopt.data.journey import Journey
 from railopt.data.options import DutyOptions, JourneySource, RunOptions
 from railopt.data.run import Run
+from railopt.data.source import Source
 from railopt.data.timetable import Timetable, seconds_of
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import Source, load_case, load_track, load_train
+from railopt.io.load import load_case, load_track, load_train
 from railopt.physics.motion.flat_out import flat_out
 from railopt.physics.motion.layout import build_route, has_own_sources
 from railopt.physics.motion.route import Route
@@ -168,12 +169,9 @@ def pose_duty(
                 f"the timetable of {track.label} is not used, and nor are its masses: the train "
                 f"weighs {train.mass_t:g} t all the way"
             )
-        route, timing = build_route(track, train, run), None
+        route, timing = build_route(track, train, run, has_own_power), None
     else:
-        route, timing = scheduled(track, train, run, schedule, with_layovers=has_own_power)
-    if has_own_power:
-        unlimited = np.full(len(route.wired), np.inf)
-        route = route.with_sections(traction_power=unlimited, regen_power=unlimited)
+        route, timing = scheduled(track, train, run, schedule, has_own_power)
     _require_wire_at_stops(route, train)
     fastest = flat_out(route)
     if timing is None:

@@ -29,12 +29,12 @@ SET_BY_A_JOURNEY = (
 
 
 def scheduled(
-    track: Track, train: Train, run: Run, schedule: Journey | Timetable, with_layovers: bool = False
+    track: Track, train: Train, run: Run, schedule: Journey | Timetable, has_own_power: bool
 ) -> tuple[Route, Timing]:
     """The route that stops where the schedule does, with the least dwells that it leaves.
 
-    It runs from the first departure to the last arrival. ``with_layovers``, it starts with the
-    first call's arrival and ends with the last call's departure, where a timetable has them.
+    It runs from the first departure to the last arrival. For a study that follows the train's own
+    power, it starts with the first call's arrival and ends with the last call's departure.
     """
     for option in SET_BY_A_JOURNEY:
         if run.has(option):
@@ -44,9 +44,15 @@ def scheduled(
         reverse, trips, clock = run.reverse, [list(schedule.timing_points)], None
         masses_t = []
     else:
-        reverse, trips, clock = _trips_of(schedule, track, run, with_layovers)
+        reverse, trips, clock = _trips_of(schedule, track, run, has_own_power)
         masses_t = _leg_masses(schedule, track, train)
-    route, points = _laid_out(track, train, run, reverse, trips, masses_t)
+    ways = _ways_of(trips, reverse, masses_t)
+    ends = {
+        "entry_speed_kmh": trips[0][0].max_speed_kmh,
+        "exit_speed_kmh": trips[-1][-1].max_speed_kmh,
+    }
+    route = route_along(track, train, run.model_copy(update=ends), ways, has_own_power)
+    route, points = _with_points(route, run, trips, shifts_of(ways).tolist())
     return route, Timing(route.stops, points=points, label=schedule.label, clock=clock)
 
 
@@ -82,14 +88,7 @@ def _check_fit(journey: Journey, track: Track) -> None:
         notice(f"{journey.label} was written for the track {journey.track}, not {track.name}")
 
 
-def _laid_out(
-    track: Track,
-    train: Train,
-    run: Run,
-    reverse: bool,
-    trips: list[list[TimingPoint]],
-    masses_t: list[float],
-) -> tuple[Route, tuple[TimingPoint, ...]]:
+def _ways_of(trips: list[list[TimingPoint]], reverse: bool, masses_t: list[float]) -> list[Trip]:
     """Each trip's points are at positions in its own direction; the first runs in ``reverse``."""
     ways = []
     for trip in trips:
@@ -98,14 +97,15 @@ def _laid_out(
         legs = len(set(stops)) - 1
         ways.append(Trip(reverse, np.unique(stops), marks, masses_t[:legs]))
         reverse, masses_t = not reverse, masses_t[legs:]
-    ends = {
-        "entry_speed_kmh": trips[0][0].max_speed_kmh,
-        "exit_speed_kmh": trips[-1][-1].max_speed_kmh,
-    }
-    route = route_along(track, train, run.model_copy(update=ends), ways)
+    return ways
 
+
+def _with_points(
+    route: Route, run: Run, trips: list[list[TimingPoint]], shifts: list[float]
+) -> tuple[Route, tuple[TimingPoint, ...]]:
+    """The route with the points' names, speed caps and stands; and the points at its positions."""
     points: list[TimingPoint] = []
-    for trip, shift in zip(trips, shifts_of(ways).tolist(), strict=True):
+    for trip, shift in zip(trips, shifts, strict=True):
         for k, point in enumerate(trip):
             at = points[-1].position_m if points and not k else point.position_m + shift
             points.append(point.model_copy(update={"position_m": at}))

@@ -12,9 +12,9 @@ from pydantic import BaseModel
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.notices import notice, without_notices
 from railopt.core.units import KILO
+from railopt.data.source import Source as File
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import Source as File
 from railopt.io.load import load_journey, load_track, load_train
 from railopt.models.convex.grid import drivable_grid
 from railopt.physics.motion.route import Route

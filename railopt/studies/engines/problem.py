@@ -11,9 +11,10 @@ from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.notices import notice
 from railopt.data.engines import Demand, EngineOptions, FuelCurve
 from railopt.data.run import Run
+from railopt.data.source import Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import Source, load_case, load_train
+from railopt.io.load import load_case, load_train
 from railopt.physics.motion.trajectory import Trajectory
 from railopt.physics.power.engines import EngineSchedule, EngineSet, Workload
 from railopt.planning.dispatch.engines import engines_of

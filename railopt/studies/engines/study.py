@@ -8,9 +8,10 @@ from railopt.core.errors import InputError
 from railopt.core.modelling import Model
 from railopt.data.engines import Demand, EngineOptions, FuelCurve
 from railopt.data.options import DutyOptions
+from railopt.data.source import FilePath, Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import FilePath, Source, load_train
+from railopt.io.load import load_train
 from railopt.physics.power.engine_online import EngineController
 from railopt.physics.power.engines import Workload
 from railopt.planning.dispatch.engines import engines_of

@@ -3,9 +3,9 @@
 from typing import Unpack
 
 from railopt.data.options import JourneyOptions
+from railopt.data.source import Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import Source
 from railopt.planning.duty.duty import pose_duty, require_only
 from railopt.studies.common.result import recorded
 from railopt.studies.common.run_result import RunResult, run_fields

@@ -6,9 +6,9 @@ from typing import Unpack
 from railopt.core.checks import require_count
 from railopt.core.notices import notice
 from railopt.data.hybrid_options import HybridOptions
+from railopt.data.source import Source
 from railopt.data.track import Track
 from railopt.data.train import Train
-from railopt.io.load import Source
 from railopt.planning.sizing.place_search import method_for
 from railopt.planning.sizing.pose import pose
 from railopt.planning.sizing.request import Ranges, Request, ranges_of
