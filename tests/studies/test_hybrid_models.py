@@ -65,6 +65,7 @@ def test_the_replay_follows_a_plan_without_regeneration():
     found = railopt.solve_hybrid(model)
     without = railopt.load_train("battery-unit").replace(regen_efficiency=0)
     assert found.trajectory.battery_kw.min() > 44
+    assert max(force.value for force in model.motion.regen_kn.values()) < 1e-4
     assert found.fuel == pytest.approx(railopt.hybrid(TWO_LEGS, without, **RUN).fuel, rel=2e-3)
 
 

@@ -64,8 +64,9 @@ def _propose(built: BuiltHybrid, parts: Decomposition, relaxed: Dispatch) -> Non
 
 
 def _is_short(built: BuiltHybrid) -> bool:
-    """Whether another solve of the whole model is cheap."""
-    return bool(built.grid.point_times[-1] <= _LONG_RUN_S)
+    """Whether another solve of the whole model is cheap. A layover takes few steps."""
+    layovers_s = sum(built.problem.duty.route.layovers)
+    return bool(built.grid.point_times[-1] - layovers_s <= _LONG_RUN_S)
 
 
 class _Proposals:

@@ -38,11 +38,11 @@ class Sketch(NamedTuple):
     delay_costs: Floats
 
 
-def sketch(grid: Grid, timing: Timing, guess: Floats, floor: Floats) -> Sketch | None:
-    """The best speeds above ``floor``. ``None`` if it fails, or is no match for the problem."""
+def sketch(grid: Grid, timing: Timing, guess: Floats) -> Sketch | None:
+    """The best speeds. ``None`` if it fails, or is no match for the problem."""
     if grid.has_steps or timing.has_windows or timing.least_leg_times is not None:
         return None
-    floor = np.maximum(floor, grid.lowest)
+    floor = grid.lowest
     is_free = floor < grid.highest
     start = np.where(is_free, np.clip(guess, floor, grid.highest), grid.highest) ** 2 / 2
     inertia = float(np.max(grid.conditions.inertia))

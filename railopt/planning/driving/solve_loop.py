@@ -4,17 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from railopt.core.errors import InfeasibleError, SolveError
 from railopt.core.notices import notice
 from railopt.core.units import KILO, KMH
 from railopt.models.driving import allow_lateness, trim_time
 from railopt.models.limits import EFFORT_SETTLED, update_effort
-from railopt.models.values import values_of
 from railopt.physics.motion.replay import StallError
 from railopt.planning.driving.build import BuiltDriving
 from railopt.planning.driving.local_solve import solve_from, solve_from_two_starts
 from railopt.planning.driving.replay import Driving, driving_of
-from railopt.planning.driving.speed_floor import creeping_floor, momentum_floor, raise_floors
+from railopt.planning.driving.speed_floor import keep_momentum
 from railopt.planning.driving.start import Guess
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.nlp import NlpSolver
@@ -39,21 +37,13 @@ def solve_driving(
 
     Unless it ``searches``, the local optimum next to the model's values will do.
     """
-    model, motion, timing = built.model, built.model.motion, built.timing
-    allow_lateness(model, built.grid, timing)
+    model, motion = built.model, built.model.motion
+    allow_lateness(model, built.grid, built.timing)
     trim_time(model, 0.0)
     solve = solve_from_two_starts if searches and built.minimises_energy else solve_from
-    held = [*motion.speed_ms.values(), *motion.traction_kn.values()]
-    try:
-        with keeping_bounds(held):
-            raise_floors(motion, creeping_floor(built.grid, timing))
-            return _corrected(built, nlp, deadline, solve(built, nlp, deadline, guess))
-    except (InfeasibleError, SolveError):
-        if deadline.is_over or not built.blueprint.changes(model).is_tightened:
-            raise
-    # The floor is no part of the problem, so it must not rule out a rule that calls for a crawl.
-    with keeping_bounds(held):
-        return _corrected(built, nlp, deadline, solve(built, nlp, deadline, guess))
+    report = solve(built, nlp, deadline, guess)
+    with keeping_bounds([*motion.speed_ms.values(), *motion.traction_kn.values()]):
+        return _corrected(built, nlp, deadline, report)
 
 
 def _corrected(
@@ -65,7 +55,7 @@ def _corrected(
         try:
             driving = driving_of(built, report.iterations or 0)
         except StallError:
-            raise_floors(motion, momentum_floor(built.grid, values_of(motion.speed_ms)))
+            keep_momentum(motion, built.grid)
             update_effort(motion)
         else:
             if _ease_traction(built, driving):

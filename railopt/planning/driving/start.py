@@ -15,7 +15,6 @@ from railopt.physics.motion.trajectory import Trajectory
 from railopt.planning.driving.dp_start import uneven_legs
 from railopt.planning.driving.refinement import Refiner
 from railopt.planning.driving.sketch import sketch
-from railopt.planning.driving.speed_floor import creeping_floor
 
 
 class Guess(Enum):
@@ -60,7 +59,7 @@ def sketched(start: Start, timing: Timing, refiner: Refiner | None = None) -> St
 
     As a rule, only one model then has to be built.
     """
-    while drawn := sketch(start.grid, timing, start.speed, creeping_floor(start.grid, timing)):
+    while drawn := sketch(start.grid, timing, start.speed):
         grid, plan = start.grid, drawn.plan
         start = Start(grid, plan.speed, Guess.SKETCHED)
         if refiner is None or uneven_legs(grid, plan.speed):

@@ -147,6 +147,9 @@ def _compared(problem: Problem, driven: Driven, departure: float, deadline: Dead
         aim_kwh = float(split.flows[store.name].state[-1])
         if (surplus := split.surplus_kwh(store)) > _NOTICED * store.capacity_kwh:
             notice(f"the {store.label} ends {surplus:.1f} kWh above the final charge, a minimum")
+        if surplus < 0:  # The baselines are asked for no more than the replay reached.
+            reached = replace(store, final_kwh=max(aim_kwh, store.floor_kwh))
+            problem = replace(problem, powertrain=powertrain.with_sources(reached))
     with progress("baselines"):
         flat_out = by_rule(problem, duty.fastest, aim_kwh)
         capped = equal_time_run(duty, driven.run, departure)
@@ -183,7 +186,9 @@ def _proof(
     if changes.is_loosened and fuel < proof.bound - 1e-4 * abs(proof.bound):
         return Proof(reason="the model allows more than the train's file does")
     if changes.is_loosened or changes.is_tightened or not built.minimises_cost:
-        reasons.append("it may leave out rules and objectives that were added to the model")
+        reasons.append("it counts only part of a source's own limits, and no change to the model")
+    if any(generator.has_min_run for generator in problem.powertrain.generators):
+        reasons.append("it leaves out the minimum run time")
     if any(problem.weights):
         reasons.append("it is on the fuel alone, which the plan trades against stress")
     if problem.powertrain.generators and (proof.gap_pct(fuel) or 0) > WEAK_PCT:
