@@ -14,7 +14,7 @@ from railopt.physics.power.dispatch import Dispatch
 from railopt.physics.power.rules import follow_load, follow_wishes
 from railopt.physics.power.source import Load
 from railopt.planning.dispatch.problem import Problem, load_between, mean_kw
-from railopt.planning.dispatch.start import Start
+from railopt.planning.dispatch.start import HybridStart
 from railopt.solvers.blueprint import Blueprint, blueprint_of
 
 
@@ -23,7 +23,7 @@ class BuiltHybrid:
     """What the steps of a solve work on. A user may have changed ``model`` since."""
 
     problem: Problem
-    start: Start
+    start: HybridStart
     grid: TimeGrid
     model: HybridModel
     blueprint: Blueprint
@@ -60,7 +60,7 @@ class BuiltHybrid:
         return dispatch_of(self.model, self.problem.powertrain, self.load())
 
 
-def build(problem: Problem, start: Start) -> BuiltHybrid:
+def build(problem: Problem, start: HybridStart) -> BuiltHybrid:
     """The model of least cost, holding the start's values."""
     powertrain, timing, grid = problem.powertrain, problem.duty.timing, problem.grid_for(start.run)
     with progress("building the model"):
@@ -73,7 +73,7 @@ def build(problem: Problem, start: Start) -> BuiltHybrid:
     return BuiltHybrid(problem, start, grid, model, blueprint)
 
 
-def _first_split(problem: Problem, start: Start, grid: TimeGrid) -> Dispatch:
+def _first_split(problem: Problem, start: HybridStart, grid: TimeGrid) -> Dispatch:
     load = load_between(start.run, grid.point_times, grid.places)
     if start.convex is None:
         return follow_load(problem.powertrain, load)

@@ -19,7 +19,7 @@ from railopt.planning.driving.least_energy import least_energy
 _LOOSENESS = 8.0
 
 
-class Start(NamedTuple):
+class HybridStart(NamedTuple):
     """The run that the steps are laid out on."""
 
     run: Trajectory
@@ -27,7 +27,7 @@ class Start(NamedTuple):
     """The convex model's optimum, if that is where the run comes from."""
 
 
-def start_for(problem: Problem) -> Start:
+def start_for(problem: Problem) -> HybridStart:
     """The convex model's optimum, or else the run of least energy.
 
     Where the sources cannot do the duty, the full model needs a start to say by how much.
@@ -36,8 +36,8 @@ def start_for(problem: Problem) -> Start:
     try:
         convex = convex_run(problem.duty, outlines)
     except (InfeasibleError, SolveError):
-        return Start(least_energy_run(problem), None)
-    return Start(convex.trajectory, convex)
+        return HybridStart(least_energy_run(problem), None)
+    return HybridStart(convex.trajectory, convex)
 
 
 def least_energy_run(problem: Problem) -> Trajectory:

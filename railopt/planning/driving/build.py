@@ -6,7 +6,7 @@ from railopt.models.driving import DrivingModel, driving_model
 from railopt.models.grid import Grid
 from railopt.models.timetable import timing_of
 from railopt.physics.motion.timing import Timing
-from railopt.planning.driving.start import Start
+from railopt.planning.driving.start import DrivingStart
 from railopt.solvers.blueprint import Blueprint, blueprint_of
 
 
@@ -30,7 +30,7 @@ class BuiltDriving:
         return self.blueprint.has_objective(self.model)
 
 
-def build(start: Start, timing: Timing) -> BuiltDriving:
+def build(start: DrivingStart, timing: Timing) -> BuiltDriving:
     """The model of least energy, holding the start's values."""
     model = driving_model(start.grid, timing, start.speed)
     adjusted = model.lateness_ms, model.trim_s

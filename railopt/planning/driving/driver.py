@@ -21,7 +21,7 @@ from railopt.planning.driving.local_solve import driving_solver
 from railopt.planning.driving.refinement import Refiner
 from railopt.planning.driving.replay import Driving, accepted, delay_costs
 from railopt.planning.driving.solve_loop import solve_driving
-from railopt.planning.driving.start import Guess, Start, finer_start, first_start, sketched
+from railopt.planning.driving.start import DrivingStart, Guess, finer_start, first_start, sketched
 from railopt.planning.duty.duty import running_time_from
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.nlp import NlpSolver
@@ -78,12 +78,12 @@ class Driver:
                 raise self._refusal(error, timing) from None
             return accepted(self._refined(built, driving, refiner, deadline))
 
-    def _start(self, timing: Timing) -> Start:
+    def _start(self, timing: Timing) -> DrivingStart:
         if self._built is None:
             return first_start(self.fastest, timing)
-        return Start(self._built.grid, values_of(self._built.model.motion.speed_ms))
+        return DrivingStart(self._built.grid, values_of(self._built.model.motion.speed_ms))
 
-    def _model_for(self, start: Start, timing: Timing) -> tuple[BuiltDriving, NlpSolver]:
+    def _model_for(self, start: DrivingStart, timing: Timing) -> tuple[BuiltDriving, NlpSolver]:
         """The model that is kept, if it has the start's grid, and else one for this time only."""
         kept = self._built
         if kept is None or kept.grid is not start.grid:

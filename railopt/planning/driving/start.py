@@ -28,7 +28,7 @@ class Guess(Enum):
     """All but the answer."""
 
 
-class Start(NamedTuple):
+class DrivingStart(NamedTuple):
     """A grid, and a speed at each of its points."""
 
     grid: Grid
@@ -38,30 +38,30 @@ class Start(NamedTuple):
 
 def first_start(
     fastest: Trajectory, timing: Timing, points: Sequence[float] = (), fineness: float = 1.0
-) -> Start:
+) -> DrivingStart:
     """A run under a speed cap that about keeps the timing, on a grid that includes ``points``."""
     marks, durations = timing.pace(fastest)
     typical_speed = float((np.diff(marks) / durations).min())
     position = choose_grid(fastest, typical_speed, (*points, *marks), fineness)
     grid = Grid(fastest, graded_around(fastest, position, points))
-    return Start(grid, _capped_to_take(grid, marks, durations))
+    return DrivingStart(grid, _capped_to_take(grid, marks, durations))
 
 
-def finer_start(grid: Grid, speed: Floats, parts: Floats) -> Start:
+def finer_start(grid: Grid, speed: Floats, parts: Floats) -> DrivingStart:
     """The same run, with each interval cut into so many parts."""
     position = subdivide(grid.position, speed, parts)
     speed = np.sqrt(np.interp(position, grid.position, speed**2))
-    return Start(Grid(grid.fastest, position), speed, Guess.NEAR)
+    return DrivingStart(Grid(grid.fastest, position), speed, Guess.NEAR)
 
 
-def sketched(start: Start, timing: Timing, refiner: Refiner | None = None) -> Start:
+def sketched(start: DrivingStart, timing: Timing, refiner: Refiner | None = None) -> DrivingStart:
     """The sketch's speeds, if there is a sketch. With a ``refiner``, on as fine a grid as needed.
 
     As a rule, only one model then has to be built.
     """
     while drawn := sketch(start.grid, timing, start.speed):
         grid, plan = start.grid, drawn.plan
-        start = Start(grid, plan.speed, Guess.SKETCHED)
+        start = DrivingStart(grid, plan.speed, Guess.SKETCHED)
         if refiner is None or uneven_legs(grid, plan.speed):
             break
         try:

@@ -18,7 +18,7 @@ from railopt.solvers.domains import variable_bounds
 from railopt.solvers.milp import solve_linear
 from railopt.solvers.minlp.hints import NO_HINTS, Hints
 from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation
-from railopt.solvers.minlp.search import Node, Search, halves, is_beaten
+from railopt.solvers.minlp.search import IntegerSearch, Node, halves, is_beaten
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport, Status
 from railopt.solvers.plugins.discrete import with_integers_only
@@ -29,7 +29,7 @@ _LEAST_PATIENCE = 100
 _NODES_AROUND_PROPOSALS = 12
 
 
-class Answer(NamedTuple):
+class UncheckedAnswer(NamedTuple):
     """The best plan of a decomposition, before it is checked against the whole model."""
 
     report: SolveReport
@@ -122,11 +122,11 @@ class Decomposition:
         if (box := relaxation.tightened(relaxation.survey())) is None:
             self._bound = math.inf
             return
-        search = Search(relaxation, box, self._bound, self.wanted_gap, self.best)
+        search = IntegerSearch(relaxation, box, self._bound, self.wanted_gap, self.best)
         search.run(branches)
         self.best, self._bound = search.best, search.bound
 
-    def answer(self, plan: Incumbent | None) -> Answer:
+    def answer(self, plan: Incumbent | None) -> UncheckedAnswer:
         """Load a plan that was found, as a rule ``best``. Raise if there is none."""
         if plan is None:
             self._start.restore()
@@ -187,7 +187,7 @@ class Decomposition:
         """The ids of the constraints that the compiled model shows to hold."""
         return self._relaxation.compiled.holding()
 
-    def solve(self, milp_options: Mapping[str, Any] | None = None) -> Answer:
+    def solve(self, milp_options: Mapping[str, Any] | None = None) -> UncheckedAnswer:
         """Every step in turn."""
         relaxation, hints = self._relaxation, self.hints
         if relaxation.compiled.is_linear:
@@ -203,10 +203,10 @@ class Decomposition:
             self.search()
         return self.answer(self.best)
 
-    def _answer(self, report: SolveReport, plan: Incumbent) -> Answer:
+    def _answer(self, report: SolveReport, plan: Incumbent) -> UncheckedAnswer:
         objective, sense = self._sense * plan.cost, int(self._sense)
         report = replace(report, objective=objective, sense=sense, iterations=self.iterations)
-        return Answer(report, plan, self.holding())
+        return UncheckedAnswer(report, plan, self.holding())
 
     def _relax(self, box: Box) -> float:
         relaxation, self._start = self._relaxation, self.state()
@@ -261,7 +261,7 @@ class Decomposition:
             return None
         if (box[0] == box[1]).all():
             return relaxation.as_plan(report)
-        search = Search(relaxation, box, self._sense * report.objective, self.wanted_gap)
+        search = IntegerSearch(relaxation, box, self._sense * report.objective, self.wanted_gap)
         search.run()
         return search.best
 

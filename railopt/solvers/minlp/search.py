@@ -29,7 +29,7 @@ class Node(NamedTuple):
     start: Snapshot
 
 
-class Search:
+class IntegerSearch:
     """Looks for the best plan in a box, whose relaxation is loaded and has the cost ``bound``."""
 
     def __init__(

@@ -12,7 +12,7 @@ from railopt.core.modelling import Model
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.domains import nearest_allowed, variable_bounds
 from railopt.solvers.feasibility import Violation, failure, violations
-from railopt.solvers.minlp.decomposition import Answer, Decomposition
+from railopt.solvers.minlp.decomposition import Decomposition, UncheckedAnswer
 from railopt.solvers.minlp.hints import NO_HINTS, Hints
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
@@ -44,7 +44,7 @@ def solve_model(
 
 
 def checked(
-    parts: Decomposition, answer: Answer, milp_options: Mapping[str, Any] | None = None
+    parts: Decomposition, answer: UncheckedAnswer, milp_options: Mapping[str, Any] | None = None
 ) -> SolveReport:
     """Check an answer against the whole model, once its decomposition has ended.
 

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from railopt.studies.common.result import Row
+from railopt.studies.common.result import Row, with_rows
 from railopt.studies.common.standing import Standing
 from railopt.studies.hybrid.fields import HybridFields
 
@@ -195,4 +195,4 @@ class HybridResult(HybridFields):
             "Timing points": self.windows.dropna(axis="columns", how="all"),
             "Power and energy, beside the flat-out run": self.comparison.dropna(),
         }
-        return {title: table for title, table in tables.items() if len(table)}
+        return with_rows(tables)

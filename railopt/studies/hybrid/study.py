@@ -6,6 +6,7 @@ from typing import Unpack
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from railopt.core.checks import require_count
 from railopt.core.errors import InputError
 from railopt.data.hybrid_options import HybridOptions
 from railopt.data.source import FilePath, Source
@@ -21,7 +22,6 @@ from railopt.planning.dispatch.start import start_for
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.feasibility import active, check_solution
 from railopt.solvers.search import AnyMethod
-from railopt.solvers.search.checks import require_count
 from railopt.studies.common.result import recorded
 from railopt.studies.hybrid.answer import result_of
 from railopt.studies.hybrid.result import HybridResult
