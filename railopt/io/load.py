@@ -23,7 +23,6 @@ from railopt.data.track import Track
 from railopt.data.train import Train
 from railopt.io.contents import Contents, Entry, with_remarks
 from railopt.io.detect import Location, files_in, read_source
-from railopt.io.documents import read_document as read_document
 from railopt.io.options import ReadOptions, reading
 
 BUNDLED = Path(__file__).parents[1] / "data" / "bundled"

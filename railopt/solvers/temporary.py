@@ -18,7 +18,7 @@ from railopt.solvers.feasibility import active, every
 # longer than a warm solve, and its getters turn a bound that is a parameter into a number.
 
 
-class Snapshot:
+class SavedValues:
     """Values of variables and parameters, and suffixes such as duals, to go back to."""
 
     def __init__(self, holders: Sequence[Any], suffixes: Iterable[Any] = ()) -> None:
@@ -33,13 +33,22 @@ class Snapshot:
             suffix.clear()
             suffix.update(items)
 
+    @contextmanager
+    def restored_on_failure(self) -> Iterator[None]:
+        """Put them back if the block raises, and else keep what it found."""
+        try:
+            yield
+        except BaseException:
+            self.restore()
+            raise
 
-def snapshot_of(model: Model) -> Snapshot:
+
+def saved_values(model: Model) -> SavedValues:
     """All that a solve may set: variables, mutable parameters and imported suffixes."""
     variables = every(model, pyo.Var, only_active=False)
     suffixes = model.component_objects(pyo.Suffix, descend_into=False)
     imported = [suffix for suffix in suffixes if suffix.import_enabled()]
-    return Snapshot([*variables, *mutable_parameters(model)], imported)
+    return SavedValues([*variables, *mutable_parameters(model)], imported)
 
 
 def mutable_parameters(model: Model) -> list[Any]:
@@ -51,7 +60,7 @@ def mutable_parameters(model: Model) -> list[Any]:
 @contextmanager
 def keeping_values(model: Model) -> Iterator[None]:
     """For a trial solve, whose answer is not to stay in the model."""
-    before = snapshot_of(model)
+    before = saved_values(model)
     try:
         yield
     finally:

@@ -35,7 +35,7 @@ from railopt.solvers.feasibility import active, check_solution, value_of, violat
 from railopt.solvers.minlp import Decomposition, checked
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
-from railopt.solvers.temporary import keeping_values, minimising, snapshot_of
+from railopt.solvers.temporary import keeping_values, minimising, saved_values
 
 # Plain branch and bound drowns in binaries that cost nothing either way.
 _BONMIN = {"algorithm": "B-QG", "allowable_fraction_gap": 5e-4}
@@ -116,7 +116,7 @@ def _prefer_electric_brake(built: BuiltHybrid) -> None:
     """
     model = built.model
     (objective,) = active(model, pyo.Objective)
-    before, cost = snapshot_of(model), objective.sense * value_of(objective)
+    before, cost = saved_values(model), objective.sense * value_of(objective)
     brake_electrically(model.motion)
     # The model has only an outline of a braking table, which the true table may pass.
     table = model.motion.component("regen_effort")

@@ -21,7 +21,7 @@ from railopt.planning.driving.local_solve import driving_solver
 from railopt.planning.driving.refinement import Refiner
 from railopt.planning.driving.replay import Driving, accepted, delay_costs
 from railopt.planning.driving.solve_loop import solve_driving
-from railopt.planning.driving.start import DrivingStart, Guess, finer_start, first_start, sketched
+from railopt.planning.driving.start import DrivingStart, Quality, finer_start, first_start, sketched
 from railopt.planning.duty.duty import running_time_from
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.nlp import NlpSolver
@@ -73,7 +73,7 @@ class Driver:
             stage.remark = f"on {len(start.grid.length):,} intervals"
             built, solver = self._model_for(start, timing)
             try:
-                driving = solve_driving(built, solver, deadline, start.guess)
+                driving = solve_driving(built, solver, deadline, start.quality)
             except InfeasibleError as error:
                 raise self._refusal(error, timing) from None
             return accepted(self._refined(built, driving, refiner, deadline))
@@ -90,7 +90,7 @@ class Driver:
             return build(start, timing), driving_solver(self.solver.name, self.route)
         if timing.running_time is not None:
             kept.model.running_time_s = timing.running_time
-        if start.guess is Guess.SKETCHED:
+        if start.quality is Quality.SKETCHED:
             start_from(kept.model.motion, start.speed)
         return kept, self.solver
 
@@ -124,5 +124,5 @@ class Driver:
             if not uneven_legs(grid, plan.speed):  # A sketch would lose the optimum that was found.
                 start = sketched(start, timing)
             built, solver = self._model_for(start, timing)
-            finer = solve_driving(built, solver, deadline, start.guess, searches)
+            finer = solve_driving(built, solver, deadline, start.quality, searches)
             driving = replace(finer, iterations=finer.iterations + driving.iterations)

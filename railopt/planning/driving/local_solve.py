@@ -9,20 +9,20 @@ from railopt.physics.motion.route import Route
 from railopt.planning.driving.build import BuiltDriving
 from railopt.planning.driving.dp_start import best_speeds, uneven_legs
 from railopt.planning.driving.replay import delay_costs
-from railopt.planning.driving.start import Guess
+from railopt.planning.driving.start import Quality
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.domains import variable_bounds
 from railopt.solvers.minlp import solve_model
 from railopt.solvers.nlp import BANDED, NlpSolver
 from railopt.solvers.outcome import SolveReport
-from railopt.solvers.temporary import snapshot_of
+from railopt.solvers.temporary import saved_values
 
 _IPOPT = {"tol": 1e-6, "mu_init": 1e-2, "max_iter": 1000, **BANDED}
 _AGAIN = {"mu_init": 1e-5, "tol": 1e-5, "max_iter": 60}
 # Ipopt's tolerances are absolute, so a tram's energy is scaled to that of a train of this mass.
 _USUAL_MASS = 3e5
 # With a low barrier and a small push off the bounds, Ipopt does not leave a good start.
-_BARRIER_AND_PUSH = {Guess.NEAR: (1e-4, 1e-3), Guess.SKETCHED: (1e-6, 1e-5)}
+_BARRIER_AND_PUSH = {Quality.NEAR: (1e-4, 1e-3), Quality.SKETCHED: (1e-6, 1e-5)}
 _PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"
 
 
@@ -35,32 +35,32 @@ def driving_solver(name: str, route: Route) -> NlpSolver:
 
 
 def solve_from(
-    built: BuiltDriving, nlp: NlpSolver, deadline: Deadline, guess: Guess = Guess.AS_IT_STANDS
+    built: BuiltDriving, nlp: NlpSolver, deadline: Deadline, quality: Quality = Quality.AS_IT_STANDS
 ) -> SolveReport:
     """The local optimum from the model's values."""
-    if guess in _BARRIER_AND_PUSH and nlp.options:
-        barrier, push = _BARRIER_AND_PUSH[guess]
+    if quality in _BARRIER_AND_PUSH and nlp.options:
+        barrier, push = _BARRIER_AND_PUSH[quality]
         staying = {"mu_init": barrier, "bound_mult_init_method": "mu-based", "tol": 1e-5}
         nlp = nlp.afresh(staying | dict.fromkeys(_PUSHES, push))
     return solve_model(built.model, nlp, deadline)
 
 
 def solve_from_two_starts(
-    built: BuiltDriving, nlp: NlpSolver, deadline: Deadline, guess: Guess
+    built: BuiltDriving, nlp: NlpSolver, deadline: Deadline, quality: Quality
 ) -> SolveReport:
     """Also start from the dynamic programme's speeds, on legs that have several local optima."""
     model, motion = built.model, built.model.motion
-    first = solve_from(built, nlp, deadline, guess)
+    first = solve_from(built, nlp, deadline, quality)
     speed = values_of(motion.speed_ms)
     if not uneven_legs(built.grid, speed):
         return first
-    first_values, costs = snapshot_of(model), delay_costs(built)
+    first_values, costs = saved_values(model), delay_costs(built)
     if costs is None:
         costs = np.zeros(len(speed) - 1)
     floor = np.maximum(variable_bounds(list(motion.speed_ms.values()))[0], 0.0)
     start_from(motion, best_speeds(built.grid, speed, costs, floor, deadline))
     try:
-        second = solve_from(built, nlp, deadline, Guess.NEAR)
+        second = solve_from(built, nlp, deadline, Quality.NEAR)
     except (SolveError, InfeasibleError):  # The programme knows no windows, nor a user's rules.
         first_values.restore()
         return first

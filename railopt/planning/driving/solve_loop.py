@@ -13,7 +13,7 @@ from railopt.planning.driving.build import BuiltDriving
 from railopt.planning.driving.local_solve import solve_from, solve_from_two_starts
 from railopt.planning.driving.replay import Driving, driving_of
 from railopt.planning.driving.speed_floor import keep_momentum
-from railopt.planning.driving.start import Guess
+from railopt.planning.driving.start import Quality
 from railopt.solvers.deadline import Deadline
 from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
@@ -30,7 +30,7 @@ def solve_driving(
     built: BuiltDriving,
     nlp: NlpSolver,
     deadline: Deadline,
-    guess: Guess = Guess.AS_IT_STANDS,
+    quality: Quality = Quality.AS_IT_STANDS,
     searches: bool = True,
 ) -> Driving:
     """Solve the model with whatever it holds, and replay the plan. Its ``fault`` is not judged.
@@ -41,7 +41,7 @@ def solve_driving(
     allow_lateness(model, built.grid, built.timing)
     trim_time(model, 0.0)
     solve = solve_from_two_starts if searches and built.minimises_energy else solve_from
-    report = solve(built, nlp, deadline, guess)
+    report = solve(built, nlp, deadline, quality)
     with keeping_bounds([*motion.speed_ms.values(), *motion.traction_kn.values()]):
         return _corrected(built, nlp, deadline, report)
 

@@ -17,7 +17,7 @@ from railopt.planning.driving.refinement import Refiner
 from railopt.planning.driving.sketch import sketch
 
 
-class Guess(Enum):
+class Quality(Enum):
     """How good a start is, which decides how far Ipopt may stray from it."""
 
     AS_IT_STANDS = auto()
@@ -33,7 +33,7 @@ class DrivingStart(NamedTuple):
 
     grid: Grid
     speed: Floats
-    guess: Guess = Guess.AS_IT_STANDS
+    quality: Quality = Quality.AS_IT_STANDS
 
 
 def first_start(
@@ -51,7 +51,7 @@ def finer_start(grid: Grid, speed: Floats, parts: Floats) -> DrivingStart:
     """The same run, with each interval cut into so many parts."""
     position = subdivide(grid.position, speed, parts)
     speed = np.sqrt(np.interp(position, grid.position, speed**2))
-    return DrivingStart(Grid(grid.fastest, position), speed, Guess.NEAR)
+    return DrivingStart(Grid(grid.fastest, position), speed, Quality.NEAR)
 
 
 def sketched(start: DrivingStart, timing: Timing, refiner: Refiner | None = None) -> DrivingStart:
@@ -61,7 +61,7 @@ def sketched(start: DrivingStart, timing: Timing, refiner: Refiner | None = None
     """
     while drawn := sketch(start.grid, timing, start.speed):
         grid, plan = start.grid, drawn.plan
-        start = DrivingStart(grid, plan.speed, Guess.SKETCHED)
+        start = DrivingStart(grid, plan.speed, Quality.SKETCHED)
         if refiner is None or uneven_legs(grid, plan.speed):
             break
         try:

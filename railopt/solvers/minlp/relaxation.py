@@ -17,7 +17,7 @@ from railopt.solvers.nlp import NlpSolver
 from railopt.solvers.outcome import SolveReport
 from railopt.solvers.plugins.compiled import Bounds
 from railopt.solvers.plugins.propagation import implied_bounds
-from railopt.solvers.temporary import Snapshot, mutable_parameters, within
+from railopt.solvers.temporary import SavedValues, mutable_parameters, within
 
 Box = Floats
 """A row of lower and a row of upper bounds, for the integers."""
@@ -35,7 +35,7 @@ class Incumbent(NamedTuple):
     cost: float
     repair_cost: float
     """The part of ``cost`` that ``Hints.repair`` added."""
-    state: Snapshot
+    state: SavedValues
 
 
 class Relaxation:
@@ -62,10 +62,12 @@ class Relaxation:
             self._holders += compiled.variables
         return np.array(self.bounds[:2])[:, self.columns]
 
-    def state(self) -> Snapshot:
+    def state(self) -> SavedValues:
         """The model's present values."""
         suffixes = self.model.component_objects(pyo.Suffix, descend_into=False)
-        return Snapshot(self._holders, [suffix for suffix in suffixes if suffix.import_enabled()])
+        return SavedValues(
+            self._holders, [suffix for suffix in suffixes if suffix.import_enabled()]
+        )
 
     def values(self) -> Floats:
         """Those of the integers."""
@@ -137,7 +139,7 @@ class Relaxation:
             self.iterations += report.iterations or 0
             if report.status != "optimal" or self.hints.refit is None or not left:
                 break
-            parameters, is_warm = Snapshot(self._parameters), True
+            parameters, is_warm = SavedValues(self._parameters), True
             if not self.hints.refit():
                 parameters.restore()
                 break

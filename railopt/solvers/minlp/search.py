@@ -9,7 +9,7 @@ from railopt.core.arrays import Floats
 from railopt.core.progress import progress
 from railopt.solvers.minlp.master import is_contradictory, linearised_choice, nearest_choice
 from railopt.solvers.minlp.relaxation import Box, Incumbent, Relaxation
-from railopt.solvers.temporary import Snapshot
+from railopt.solvers.temporary import SavedValues
 
 _NEARLY_WHOLE = 1e-3
 _LEAST_GAIN = 1e-3
@@ -26,7 +26,7 @@ class Node(NamedTuple):
 
     bound: float
     box: Box
-    start: Snapshot
+    start: SavedValues
 
 
 class IntegerSearch:

@@ -15,7 +15,7 @@ from railopt.core.modelling import new_block
 from railopt.solvers.search.inner import InnerProblem
 from railopt.solvers.search.ranking import unbeaten
 from railopt.solvers.search.result import SearchResult
-from railopt.solvers.temporary import Snapshot, added, switched_off
+from railopt.solvers.temporary import SavedValues, added, switched_off
 
 # The weight of the other objective, which decides between points that tie on the one minimised.
 _TIE_BREAK = 1e-6
@@ -29,7 +29,7 @@ class _KeptSolution(NamedTuple):
     score: tuple[float, ...]
     """The violation, then the objectives as minimised."""
     outer: list[float]
-    values: Snapshot
+    values: SavedValues
 
 
 class Optimum:

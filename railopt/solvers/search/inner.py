@@ -17,7 +17,7 @@ from railopt.solvers.export import is_linear
 from railopt.solvers.feasibility import active, failure, value_of, violations
 from railopt.solvers.milp import solve_milp
 from railopt.solvers.nlp import NlpSolver
-from railopt.solvers.temporary import Snapshot, keeping_bounds, switched_off
+from railopt.solvers.temporary import SavedValues, keeping_bounds, switched_off
 
 _TOLERANCE = 1e-8
 # Ipopt's usual first barrier would push the point out of the basin that the search found.
@@ -115,9 +115,9 @@ class InnerProblem:
         self._nlp = NlpSolver(name, options=self._options)
         return name
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> SavedValues:
         """The values of all the variables that the model's constraints and objectives use."""
-        return Snapshot(list(self._variables))
+        return SavedValues(list(self._variables))
 
 
 def _fix(variables: list[Variable]) -> None:

@@ -64,8 +64,7 @@ def minimize_model(
     goal = Optimum(inner) if len(inner.objectives) == 1 else Front(inner)
     if max_evaluations is None and max_seconds is None:
         max_evaluations = _DEFAULT_EVALUATIONS
-    before = inner.snapshot()
-    try:
+    with inner.snapshot().restored_on_failure():
         with goal.posed():
             with inner.separated():
                 search = minimize(
@@ -90,8 +89,5 @@ def minimize_model(
             )
         goal.load(0)
         inner.check()
-    except BaseException:
-        before.restore()
-        raise
     found = goal.reported(search)
     return OuterResult(goal.objective(), unpolished, polished, inner.solver_name, found, goal.load)
