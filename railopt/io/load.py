@@ -14,9 +14,7 @@ from railopt.core.notices import notice
 from railopt.core.shell import shell_word
 from railopt.data.base import FRAME_LABEL, Case
 from railopt.data.journey import Journey
-from railopt.data.source import FilePath as FilePath
-from railopt.data.source import Frame
-from railopt.data.source import Source as Source
+from railopt.data.source import FilePath, Frame, Source
 from railopt.data.supply import Supply
 from railopt.data.timetable import Timetable
 from railopt.data.track import Track

@@ -1,6 +1,6 @@
 """Time, memory and answer of each long job, beside a released commit in the same run.
 
-python scripts/benchmarks/beside_release.py [--commit 77dea41] [--repeats 3] [JOB …]
+python scripts/benchmarks/beside_release.py [--commit 78669eb] [--repeats 3] [JOB …]
 
 Each job has a process of its own, which first runs a small case so that imports and compiling are
 left out. The time is the median of the repeats.
@@ -67,7 +67,6 @@ def measure(name, repeats):
     run, track = getattr(railopt, study), railopt.load_track(track)
     small = {key: options[key] for key in options.keys() & {"method", "load_curve"}}
     run("city-metro", train, **small, supplement_pct=10, to_stop=1)
-    # Without curves, whose law was corrected, both commits solve the same problem.
     track, seconds = end_to_end(track, times) if study == "drive" else track, []
     while len(seconds) < repeats and sum(seconds) < ONCE_ABOVE_S:
         started = time.perf_counter()
@@ -89,7 +88,7 @@ def measured(source, name, repeats):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))
-    parser.add_argument("--commit", default="77dea41")
+    parser.add_argument("--commit", default="78669eb")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--measure", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
