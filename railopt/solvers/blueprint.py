@@ -12,6 +12,9 @@ from railopt.core.arrays import Floats
 from railopt.core.modelling import Model, Variable
 from railopt.solvers.domains import variable_bounds
 
+# In a rule's own unit. An interior-point method ends this near a limit that holds it.
+_AT_ITS_LIMIT = 1e-2
+
 
 class Narrowed(NamedTuple):
     """A variable that was fixed, or given a narrower range."""
@@ -30,11 +33,22 @@ class Changes:
     narrowed: list[Narrowed] = field(default_factory=list)
     is_loosened: bool = False
     """Whether a constraint is gone or switched off, or a range is wider."""
+    has_other_objective: bool = False
 
     @property
     def is_tightened(self) -> bool:
         """Whether the model may rule out a solution of the one that was built."""
         return bool(self.added or self.narrowed)
+
+    def bind(self) -> bool:
+        """Whether the objective is another, or the model's values lie on one of the new limits."""
+        slacks = [min(row.lslack(), row.uslack()) for row in self.added]
+        for variable, was, (least, most) in self.narrowed:
+            if variable.value is not None and least > was[0]:
+                slacks.append(variable.value - least)
+            if variable.value is not None and most < was[1]:
+                slacks.append(most - variable.value)
+        return self.has_other_objective or min(slacks, default=np.inf) < _AT_ITS_LIMIT
 
 
 @dataclass(frozen=True)
@@ -74,7 +88,7 @@ class Blueprint:
                 narrowed.append(
                     Narrowed(members[k], (*was[:, k].tolist(),), (*now[:, k].tolist(),))
                 )
-        return Changes(added, narrowed, is_loosened)
+        return Changes(added, narrowed, is_loosened, not self.has_objective(model))
 
 
 def blueprint_of(

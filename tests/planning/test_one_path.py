@@ -42,6 +42,16 @@ def test_a_rule_that_does_not_bind_changes_nothing():
     assert max(force.value for force in ruled.motion.regen_kn.values()) > 30
 
 
+def test_an_objective_that_the_proposals_cannot_see_is_searched_for():
+    """Each step that the cell is off earns far more than its hydrogen, so it stands idle longer."""
+    plain, quiet = (railopt.build_hybrid(*HYDROGEN, **RUN) for _ in range(2))
+    quiet.objective.expr += 0.02 * sum(quiet.fuel_cell.on.values())
+    for model in (plain, quiet):
+        railopt.solve_hybrid(model)
+    running = [sum(on.value for on in model.fuel_cell.on.values()) for model in (plain, quiet)]
+    assert running[1] < running[0]
+
+
 def test_drive_names_the_constraint_and_by_how_much():
     model = leg(points_m=[1000])
     speed = model.motion.speed_ms[model.motion.position_m.index(1000)]
@@ -113,6 +123,12 @@ def test_a_blueprint_sees_each_kind_of_change_in_a_clone():
     assert [each.name for each in changes.added] == [row.name]
     assert [(v.name, was, now) for v, was, now in changes.narrowed] == [("x[0]", (0, 5), (3, 3))]
     assert not changes.is_loosened
+    model.x[1].value = 4
+    assert changes.bind()
+    model.x[0].unfix()
+    assert not blueprint.changes(model).bind()
+    model.x[1].value = 2
+    assert blueprint.changes(model).bind()
     model.x[1].setub(6)
     assert blueprint.changes(model).is_loosened
     model.x[1].setub(5)

@@ -12,12 +12,13 @@ from railopt.models.sources import commitment_of
 from railopt.physics.power.dispatch import Dispatch
 from railopt.planning.dispatch.build import BuiltHybrid
 from railopt.planning.dispatch.split import commit, has_choices, with_min_runs
+from railopt.solvers.blueprint import Changes
 from railopt.solvers.minlp import Decomposition
 from railopt.solvers.minlp.relaxation import Incumbent
 
 CLOSE_TO_BOUND = 2e-3
 """A gap to the relaxation that calls for no further search."""
-_FAR_FROM_BOUND = 8e-3
+_FAR_FROM_BOUND, _VERY_FAR_FROM_BOUND, _FEW_STEPS = 8e-3, 0.1, 400
 _MOST_ROUNDS = 4
 # A round that gains less than this share of the cost is the last.
 _LEAST_GAIN = 1e-3
@@ -27,12 +28,13 @@ _LONG_RUN_S, _CLOSE_ON_LONG_RUNS = 1500, 4e-3
 _ROUNDINGS, _ROUNDING_ITERATIONS = (0.5, 0.2, 0.02), 60
 
 
-def committed(built: BuiltHybrid, parts: Decomposition, relaxed: Dispatch) -> Incumbent | None:
+def committed(
+    built: BuiltHybrid, parts: Decomposition, relaxed: Dispatch, changes: Changes
+) -> Incumbent | None:
     """The best plan in which each unit either runs or does not, if any is found."""
     _propose(built, parts, relaxed)
     parts.propose_in_branches(partial(propose_anew, built))
-    # Proposals know the sources alone. The general search sees every row, but takes longer.
-    if parts.best is None or (parts.gap > _FAR_FROM_BOUND and _is_short(built)):
+    if _is_worth_searching(built, parts, changes):
         parts.search(branches=False)
     return parts.best
 
@@ -61,6 +63,16 @@ def _propose(built: BuiltHybrid, parts: Decomposition, relaxed: Dispatch) -> Non
         proposals = _Proposals(built, parts, relaxed)
         proposals.alternate()
         proposals.round_up()
+
+
+def _is_worth_searching(built: BuiltHybrid, parts: Decomposition, changes: Changes) -> bool:
+    """Proposals know the sources alone. The general search sees every row, but takes longer."""
+    if parts.best is None:
+        return True
+    if parts.gap > _VERY_FAR_FROM_BOUND and len(built.grid.phase) <= _FEW_STEPS:
+        return True
+    parts.load_best()
+    return parts.gap > CLOSE_TO_BOUND and changes.bind()
 
 
 def _is_short(built: BuiltHybrid) -> bool:

@@ -59,7 +59,7 @@ def by_parts(
 ) -> Solved:
     """Leave the best plan that is found in the model."""
     shortage.require_standing_power(built)
-    nlp = solver_for_objective(built, nlp_solver)
+    nlp, changes = solver_for_objective(built, nlp_solver), built.blueprint.changes(built.model)
     hints = replace(hints_for(built), propose=partial(propose_anew, built))
     with (
         progress("solving"),
@@ -68,7 +68,7 @@ def by_parts(
     ):
         with Decomposition(built.model, nlp, deadline, hints, CLOSE_TO_BOUND) as parts:
             split = _relaxed_split(built, parts, loan)
-            plan, gain = committed(built, parts, split), None
+            plan, gain = committed(built, parts, split, changes), None
             if search is not None and plan is not None:
                 plan, gain = polished(built, parts, plan, search)
             answer = parts.answer(plan)

@@ -185,7 +185,7 @@ def _proof(
     reasons, changes = [proof.reason], built.blueprint.changes(built.model)
     if changes.is_loosened and fuel < proof.bound - 1e-4 * abs(proof.bound):
         return Proof(reason="the model allows more than the train's file does")
-    if changes.is_loosened or changes.is_tightened or not built.minimises_cost:
+    if changes.is_loosened or changes.is_tightened or changes.has_other_objective:
         reasons.append("it counts only part of a source's own limits, and no change to the model")
     if any(generator.has_min_run for generator in problem.powertrain.generators):
         reasons.append("it leaves out the minimum run time")
