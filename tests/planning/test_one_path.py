@@ -52,6 +52,16 @@ def test_an_objective_that_the_proposals_cannot_see_is_searched_for():
     assert running[1] < running[0]
 
 
+@pytest.mark.parametrize("study", ["drive", "hybrid"])
+def test_a_model_that_a_blocks_rule_returned_is_solved_and_replayed(study):
+    build, solve = (getattr(railopt, f"{verb}_{study}") for verb in ("build", "solve"))
+    case, fleet = (level_track(600), "battery-unit"), pyo.ConcreteModel()
+    fleet.trains = pyo.Block([0], rule=lambda *_: build(*case, supplement_pct=10))
+    solved = solve(fleet.trains[0])
+    assert solved.headline() == solve(build(*case, supplement_pct=10)).headline()
+    assert railopt.replay(fleet.trains[0]).headline() == solved.headline()
+
+
 def test_drive_names_the_constraint_and_by_how_much():
     model = leg(points_m=[1000])
     speed = model.motion.speed_ms[model.motion.position_m.index(1000)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 from pyomo.common.gc_manager import PauseGC
 
@@ -37,6 +38,10 @@ class DriveProblem:
     _solvers: dict[str, NlpSolver] = field(default_factory=dict)
     """By name. Each keeps the model compiled, which makes solving again quick."""
 
+    def of(self, model: DrivingModel) -> Self:
+        """Pyomo may have moved the model's parts into another block, as a block's rule does."""
+        return replace(self, built=replace(self.built, model=model))
+
     def solved(self, nlp_solver: str, deadline: Deadline, skip_proof: bool) -> DriveResult:
         """Solve the model as it stands, on its own grid."""
         built, model = self.built, self.built.model
@@ -53,7 +58,8 @@ class DriveProblem:
     def replayed(self, model: DrivingModel) -> DriveResult:
         """The result for the values that the model holds, as ``railopt.replay`` asks for it."""
         check_solution(model, error=InputError)
-        return self._result(driving_of(self.built, has_duals=False), "", skip_proof=False)
+        problem = self.of(model)
+        return problem._result(driving_of(problem.built, has_duals=False), "", skip_proof=False)
 
     def _result(self, driving: Driving, solver: str, skip_proof: bool) -> DriveResult:
         """Compare the run with others of the times and dwells that the model now has."""

@@ -90,7 +90,7 @@ def solve_drive(
         raise InputError("model: solve_drive takes a model that build_drive made")
     if getattr(model.component("on_time"), "active", False):
         running_time_from(problem.duty.fastest.running_time, model.running_time_s.value, None)
-    return problem.solved(nlp_solver, Deadline(time_limit_s), skip_proof)
+    return problem.of(model).solved(nlp_solver, Deadline(time_limit_s), skip_proof)
 
 
 @cache

@@ -1,6 +1,6 @@
 """Trains with their own sources: the speed profile and the power split, chosen together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import pyomo.environ as pyo
@@ -90,7 +90,7 @@ def solve_hybrid(
         raise InputError("model: solve_hybrid takes a model that build_hybrid made")
     if (count := len(active(model, pyo.Objective))) != 1:
         raise InputError(f"model: it must have one active objective, not {count}")
-    built, deadline = problem.built, Deadline(time_limit_s)
+    built, deadline = problem.built_as(model), Deadline(time_limit_s)
     with PauseGC():
         if minlp_solver is not None:
             solved = whole(built, minlp_solver, nlp_solver, deadline)
@@ -107,9 +107,15 @@ class HybridProblem:
 
     built: BuiltHybrid
 
+    def built_as(self, model: HybridModel) -> BuiltHybrid:
+        """Pyomo may have moved the model's parts into another block, as a block's rule does."""
+        return replace(self.built, model=model)
+
     def replayed(self, model: HybridModel) -> HybridResult:
         """The result of the values that a model holds, as ``railopt.replay`` asks for it."""
         check_solution(model, error=InputError)
         objective = next((each() for each in active(model, pyo.Objective)), None)
         with PauseGC():
-            return result_of(with_replay(self.built, Solved("none", objective)), Deadline())
+            return result_of(
+                with_replay(self.built_as(model), Solved("none", objective)), Deadline()
+            )
