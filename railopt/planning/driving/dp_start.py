@@ -21,6 +21,7 @@ from railopt.physics.motion.limits import (
     regen_limit,
 )
 from railopt.physics.motion.newton import acceleration_under, conditions_at
+from railopt.physics.motion.trajectory import durations_between
 from railopt.solvers.deadline import Deadline
 
 _LEVELS, _CHUNK = 80, 64
@@ -64,8 +65,7 @@ class LegProgramme:
     """One leg. Its tables run over intervals, levels of speed, and ways to drive an interval."""
 
     def __init__(self, grid: Grid, part: slice, floor: Floats) -> None:
-        self._grid, self._length = grid, grid.length[part]
-        first, last = part.start, part.stop
+        self._grid, first, last = grid, part.start, part.stop
         self._highest = np.minimum(grid.flat_out, grid.highest)
         self._lowest = np.minimum(floor, self._highest)
         # Before a climb or a dead section, the least speed is the one that still gets through.
@@ -74,6 +74,7 @@ class LegProgramme:
             needed = self._reached(ahead, np.inf, slice(i, i + 1), backwards=True)[0]
             self._lowest[i] = min(max(self._lowest[i], needed), self._highest[i])
         points = slice(first, last + 1)
+        self._position = grid.position[points]
         self._levels = np.linspace(self._lowest[points], self._highest[points], _LEVELS).T
         chunks = [
             self._moves(slice(i, min(i + _CHUNK, last)), self._levels[i - first : -1][:_CHUNK].T)
@@ -131,7 +132,7 @@ class LegProgramme:
         for levels, choices in zip(squares[:-1], policy, strict=True):
             path.append(np.interp(path[-1], levels, choices))
         speed = np.sqrt(path)
-        return speed, float((2 * self._length / (speed[:-1] + speed[1:])).sum())
+        return speed, float(durations_between(self._position, speed).sum())
 
     def _moves(self, part: slice, before: Floats) -> tuple[Floats, ...]:
         """For each way to drive on from these speeds: the next v², the energy and the time."""

@@ -7,7 +7,7 @@ import numpy as np
 from railopt.core.arrays import Floats, Ints
 from railopt.models.grid import choose_grid, subdivide
 from railopt.physics.motion.commands import Commands, Course, Runs, course_of, run_commands
-from railopt.physics.motion.trajectory import Trajectory
+from railopt.physics.motion.trajectory import Trajectory, durations_between
 
 _LEG_COMMANDS = 5
 _MOST_STRETCHES = 16
@@ -33,7 +33,7 @@ class LegCommands:
     def __init__(self, fastest: Trajectory, position: Floats, slowest_share: float) -> None:
         self.position, self.course = position, course_of(fastest, position)
         self._vehicle, speed = fastest.route.vehicle, np.sqrt(2 * self.course.highest)
-        self.minimum_time = float(np.sum(2 * self.course.length / (speed[:-1] + speed[1:])))
+        self.minimum_time = float(durations_between(position, speed).sum())
         mean_speed = (position[-1] - position[0]) / self.minimum_time
         self._top_speed, self._least_cruise = float(speed.max()), 0.7 * mean_speed / slowest_share
         self._stretch = _stretches(self.course, mean_speed)
@@ -76,9 +76,7 @@ def commands_by_leg(fastest: Trajectory, slowest_share: float) -> list[LegComman
     stops = fastest.route.stops
     grid = choose_grid(fastest, (stops[-1] - stops[0]) / fastest.running_time)
     speed = fastest.speed_at(grid)
-    grid = subdivide(
-        grid, speed, np.ceil(2 * np.diff(grid) / (speed[:-1] + speed[1:]) / _LONGEST_STEP)
-    )
+    grid = subdivide(grid, speed, np.ceil(durations_between(grid, speed) / _LONGEST_STEP))
     ends = np.searchsorted(grid, stops)
     return [
         LegCommands(fastest, grid[first : last + 1], slowest_share)
