@@ -1,4 +1,4 @@
-"""The bounds and domains of Pyomo variables, read for thousands at once."""
+"""The values, bounds and domains of Pyomo variables, read for thousands at once."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -9,6 +9,11 @@ from pyomo.common.numeric_types import native_types
 from railopt.core.arrays import Floats
 from railopt.core.errors import InputError
 from railopt.core.modelling import Variable
+
+
+def current_values(variables: Iterable[Variable]) -> Floats:
+    """The values that the variables hold; 0 where there is none."""
+    return np.array([variable.value or 0.0 for variable in variables], dtype=float)
 
 
 def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> Floats:

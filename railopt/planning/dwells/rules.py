@@ -19,6 +19,7 @@ from railopt.core.modelling import Block, Model, Term, Variable, new_block
 from railopt.models.dwell import FIGURES, choices_of
 from railopt.planning.dwells.moves import Lattice
 from railopt.solvers.deadline import Deadline
+from railopt.solvers.domains import current_values
 from railopt.solvers.feasibility import active, violations
 from railopt.solvers.minlp import solve_model
 from railopt.solvers.temporary import added, keeping_bounds, minimising, switched_off
@@ -101,7 +102,7 @@ class Rules:
 
     def point(self) -> Floats:
         """The model's values."""
-        return np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
+        return current_values(self.variables)
 
     def choices_in(self, point: Floats) -> Floats:
         """A point's timetable and driving."""

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from railopt.core.arrays import Floats
 from railopt.core.modelling import Model
 from railopt.solvers.deadline import Deadline
+from railopt.solvers.domains import current_values
 from railopt.solvers.feasibility import every, value_of
 from railopt.solvers.minlp.hints import Hints
 from railopt.solvers.nlp import NlpSolver
@@ -71,7 +72,7 @@ class Relaxation:
 
     def values(self) -> Floats:
         """Those of the integers."""
-        return np.array([variable.value or 0.0 for variable in self.integers], dtype=float)
+        return current_values(self.integers)
 
     def bounds_within(self, box: Box) -> Bounds:
         """All the compiled model's bounds, with the integers in a box."""

@@ -17,7 +17,7 @@ from scipy import sparse
 from railopt.core.arrays import Bools, Floats, Ints
 from railopt.core.errors import InfeasibleError, InputError
 from railopt.core.modelling import Model, Term, Variable, require_model
-from railopt.solvers.domains import bounds_of, domain_steps, variable_bounds
+from railopt.solvers.domains import bounds_of, current_values, domain_steps, variable_bounds
 from railopt.solvers.feasibility import SURELY_MET, active, broken_constraints
 from railopt.solvers.plugins.terms import SplitRows, Splitter
 
@@ -173,7 +173,7 @@ class CompiledModel:
 
     def start(self) -> Floats:
         """The variables' current values; 0 where there is none."""
-        return np.array([v.value or 0.0 for v in self.variables], dtype=float)
+        return current_values(self.variables)
 
     def load(self, x: Floats) -> None:
         """Give the variables these values; as after any Pyomo solve, all others become stale."""
