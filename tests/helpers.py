@@ -26,6 +26,17 @@ def ideal_train(**fields):
     return Train(**plain | fields)
 
 
+def weak_freight_train(mass_t):
+    """It needs a run-up for a steep hill."""
+    return ideal_train(
+        mass_t=mass_t,
+        max_traction_force_kn=190,
+        tractive_effort_kn=[(0, 190), (1, 190), (10, 145), (20, 100), (40, 55), (80, 30)],
+        resistance_a_kn=15,
+        resistance_c_kn_per_kmh2=0.005,
+    )
+
+
 def ttobench(reference_dir, track, train):
     folder = reference_dir / "ttobench"
     return folder / "tracks" / f"{track}.json", folder / "trains" / f"{train}.json"

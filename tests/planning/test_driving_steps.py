@@ -4,7 +4,7 @@ import pytest
 
 import railopt
 from railopt.planning.driving import local_solve
-from tests.helpers import ideal_train, level_track
+from tests.helpers import ideal_train, level_track, weak_freight_train
 
 
 def test_the_sketch_leaves_ipopt_a_few_iterations_on_one_model(monkeypatch):
@@ -18,13 +18,7 @@ def test_the_sketch_leaves_ipopt_a_few_iterations_on_one_model(monkeypatch):
 
 def test_a_crest_on_which_the_replay_stalls_is_taken_with_momentum():
     track = level_track(1000, gradients_permil=[(0, 0), (400, 20), (621, -5)])
-    train = ideal_train(
-        mass_t=1200,
-        max_traction_force_kn=190,
-        tractive_effort_kn=[(0, 190), (1, 190), (10, 145), (20, 100), (40, 55), (80, 30)],
-        resistance_a_kn=15,
-        resistance_c_kn_per_kmh2=0.005,
-    )
+    train = weak_freight_train(mass_t=1200)
     result = railopt.drive(track, train, supplement_pct=200)
     assert result.running_time_s == pytest.approx(3 * result.minimum_time_s, abs=0.5)
     assert result.is_optimal

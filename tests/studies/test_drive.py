@@ -6,7 +6,7 @@ import pytest
 
 import railopt
 from railopt import InfeasibleError, InputError, Journey
-from tests.helpers import ideal_train, level_track, rows_of, ttobench
+from tests.helpers import ideal_train, level_track, rows_of, ttobench, weak_freight_train
 
 
 def assert_drivable(result, running_time=None):
@@ -131,13 +131,7 @@ def test_a_steep_descent_gives_energy_back():
 def test_time_to_spare_on_a_hill_that_needs_a_run_up(gradient, climb):
     """The best run crests at no speed, having paid only for the height and the resistance."""
     track = level_track(1000, gradients_permil=[(0, 0), (400, gradient), (400 + climb, -5)])
-    train = ideal_train(
-        mass_t=900,
-        max_traction_force_kn=190,
-        tractive_effort_kn=[(0, 190), (1, 190), (10, 145), (20, 100), (40, 55), (80, 30)],
-        resistance_a_kn=15,
-        resistance_c_kn_per_kmh2=0.005,
-    )
+    train = weak_freight_train(mass_t=900)
     result = railopt.drive(track, train, supplement_pct=200)
     assert_drivable(result, 3 * result.minimum_time_s)
     to_crest = result.trajectory[result.trajectory.position_m <= 400 + climb]
