@@ -13,8 +13,9 @@ import numpy as np
 from railopt.core.arrays import Floats
 from railopt.core.errors import InputError
 from railopt.io.gtfs.geometry import along_shape, along_straight_lines
+from railopt.io.quantities import LENGTH
 
-_METRES_IN = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
+_METRES_IN = {unit: LENGTH.factors[unit] for unit in ("m", "km", "mi", "ft")}
 # Errors of the coordinates may make a straight line this much longer than the track.
 _COORDINATES_SHARE, _COORDINATES_M = 0.005, 100.0
 # A misfit is the negative logarithm of a likelihood. A leg that is longer than the measured one by
